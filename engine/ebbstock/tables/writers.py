@@ -148,7 +148,9 @@ def write_tables(
     remaining = iter(tables)
     with replacing(path, scratch) as draft:
         first = next(remaining)
+        # Chunks that an earlier run finished can have their columns in another order.
+        by_name = (table.select(first.column_names) for table in remaining)
         try:
-            _WRITERS[path.suffix.lower()](draft, first.schema, chain([first], remaining), metadata)
+            _WRITERS[path.suffix.lower()](draft, first.schema, chain([first], by_name), metadata)
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError) as error:
             raise EbbstockError(f"Cannot write {path}: {error}. Write .parquet, or leave that column out.") from None
