@@ -107,7 +107,8 @@ def test_a_second_run_at_the_same_output_is_refused(job, portfolio):
     assert_output_is(portfolio[1])
 
 
-def test_a_cluster_gives_the_local_result_though_a_worker_is_killed(job, portfolio):
+@contextlib.contextmanager
+def solving_on_a_cluster():
     from distributed import Client
 
     def dask(program, *arguments):
@@ -123,17 +124,33 @@ def test_a_cluster_gives_the_local_result_though_a_worker_is_killed(job, portfol
         return started(sys.executable, "-m", f"distributed.cli.dask_{program}", *common, *arguments)
 
     worker = ("worker", "--nthreads", "1", "--no-nanny")
-    with dask("scheduler", "--port", "0"), dask(*worker) as doomed, dask(*worker):
+    with dask("scheduler", "--port", "0") as scheduler, dask(*worker) as doomed, dask(*worker):
         with Client(scheduler_file="scheduler.json", timeout=120) as client:
             client.wait_for_workers(2, timeout=120)
             address = client.scheduler.address
         with midway(
             "solve", "in.parquet", "-o", "out.parquet", "--scheduler", address, "--max-failed", "0.01"
         ) as process:
-            psutil.Process(doomed.pid).kill()
-            assert len(list(Path().glob(".out.parquet.work/parts-*/*.input"))) <= 6
-            assert process.wait(timeout=300) == 0, process.stderr.read()
+            yield process, scheduler, doomed
+
+
+def test_a_cluster_gives_the_local_result_though_a_worker_is_killed(job, portfolio):
+    with solving_on_a_cluster() as (process, _, worker):
+        psutil.Process(worker.pid).kill()
+        assert len(list(Path().glob(".out.parquet.work/parts-*/*.input"))) <= 6
+        assert process.wait(timeout=300) == 0, process.stderr.read()
     assert_output_is(portfolio[1])
+
+
+def test_a_dead_scheduler_is_named_as_the_cause(job):
+    with solving_on_a_cluster() as (process, scheduler, _):
+        scheduler.kill()
+        said = process.communicate(timeout=300)[1]
+    assert (process.returncode, said) == (
+        2,
+        "Error: The scheduler was lost. Check the cluster's logs, and run again to resume.\n",
+    )
+    assert Path("out.parquet").read_text() == "earlier"
 
 
 def test_a_local_cluster_runs_a_grid():

@@ -20,7 +20,7 @@ from ebbstock.workflows.workspace import load_part, save_part
 
 try:
     import distributed
-    from distributed.comm.core import CommClosedError
+    from distributed.client import ClosedClientError
 except ImportError:
     raise EbbstockError("A cluster needs Dask. Install ebbstock with its `cluster` extra.") from None
 
@@ -49,6 +49,10 @@ def _required(path: Path) -> pa.Table:
 @contextlib.contextmanager
 def _connect(scheduler: str | None, workers: int | None) -> Iterator[Any]:
     with contextlib.ExitStack() as stack:
+        # The client logs a traceback for each attempt to reach a lost scheduler. That failure is reported in one line.
+        logger = logging.getLogger("distributed.client")
+        stack.callback(logger.setLevel, logger.level)
+        logger.setLevel(logging.CRITICAL)
         address: Any = scheduler
         if scheduler is None:
             local = distributed.LocalCluster(
@@ -64,6 +68,20 @@ def _connect(scheduler: str | None, workers: int | None) -> Iterator[Any]:
         except (OSError, ValueError):
             raise EbbstockError(f"No Dask scheduler answers at {scheduler}. Start one, or check the address.") from None
         yield client
+
+
+@contextlib.contextmanager
+def _cluster_errors() -> Iterator[None]:
+    """A lost connection is an OSError, which would otherwise be reported as a failure to write."""
+    try:
+        yield
+    except (distributed.KilledWorker, CancelledError, ClosedClientError, OSError, AttributeError) as error:
+        # Errors with a number are the disks' own. A client that has lost its scheduler has None in its place.
+        of_a_disk = isinstance(error, OSError) and error.errno and not isinstance(error, ConnectionError | TimeoutError)
+        if of_a_disk or (isinstance(error, AttributeError) and error.obj is not None):
+            raise
+        cause = "A chunk kills its workers" if isinstance(error, distributed.KilledWorker) else "The scheduler was lost"
+        raise EbbstockError(f"{cause}. Check the cluster's logs, and run again to resume.") from None
 
 
 def _wait_for(client: Any, future: Any) -> None:
@@ -94,21 +112,16 @@ def finished_on_cluster(
         part.with_suffix(".input").unlink(missing_ok=True)
         return _required(part), future is None
 
-    with _connect(scheduler, workers) as client:
-        try:
-            for piece, part in pieces:
-                future = None
-                if load_part(part) is None:
-                    if isinstance(piece, Chunk):
-                        save_part(part.with_suffix(".input"), piece.table)
-                        piece = dataclasses.replace(piece, table=None)
-                    future = client.submit(partial(_finish_part, step, piece, part, __version__), pure=False)
-                pending.append((future, part))
-                while len(pending) > _IN_FLIGHT_PER_THREAD * max(sum(client.nthreads().values()), 1):
-                    yield oldest()
-            while pending:
+    with _cluster_errors(), _connect(scheduler, workers) as client:
+        for piece, part in pieces:
+            future = None
+            if load_part(part) is None:
+                if isinstance(piece, Chunk):
+                    save_part(part.with_suffix(".input"), piece.table)
+                    piece = dataclasses.replace(piece, table=None)
+                future = client.submit(partial(_finish_part, step, piece, part, __version__), pure=False)
+            pending.append((future, part))
+            while len(pending) > _IN_FLIGHT_PER_THREAD * max(sum(client.nthreads().values()), 1):
                 yield oldest()
-        except (distributed.KilledWorker, CancelledError, CommClosedError) as error:
-            raise EbbstockError(
-                f"The cluster failed ({type(error).__name__}). Check its logs, and run again to resume."
-            ) from None
+        while pending:
+            yield oldest()
