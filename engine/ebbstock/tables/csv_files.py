@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+import re
 from collections.abc import Collection, Iterator
 from functools import partial
 from pathlib import Path
@@ -27,6 +28,7 @@ from ebbstock.tables.text_files import LONGEST_LINE, TextFile, inspect_text
 
 LONGEST_CELL = 131_072  # the standard library's own limit
 _CAREFUL_BATCH = 16_384
+_DECIMAL_COMMA = re.compile(r"-?\d+,\d+")
 
 
 class _Layout(NamedTuple):
@@ -35,6 +37,8 @@ class _Layout(NamedTuple):
     header: list[str]
     lines_to_skip: int
     padded: bool  # with a space after every delimiter, which is then no part of a cell
+    sample: list[list[str]]  # the first rows
+    as_we_write: bool
 
 
 def _unsplittable(path: Path, line: int, error: csv.Error) -> EbbstockError:
@@ -50,17 +54,23 @@ def _find_layout(file: TextFile, delimiter: str | None, expected: Collection[str
         lines = list(itertools.islice(text, HEADER_SEARCH_ROWS))
     if not "".join(lines).strip():
         raise EbbstockError(f"{file.path} is empty. Give a file with a header row.")
-    candidates = []
+    candidates, failures = [], []
     for candidate in ",;\t|" if delimiter is None else "\t" if delimiter == "tab" else delimiter:
-        reader = csv.reader(lines, delimiter=candidate, skipinitialspace=True)
+        reader, rows = csv.reader(lines, delimiter=candidate, skipinitialspace=True), []
+        # Under the wrong delimiter a whole line is one cell. Under the right one, reading the rows fails again.
         try:
-            rows = [(row, reader.line_num) for row in reader]
+            for row in reader:
+                rows.append((row, reader.line_num))
         except csv.Error as error:
-            raise _unsplittable(file.path, reader.line_num, error) from None
-        index, score = find_header([row for row, _ in rows], expected)
-        header, end = rows[index]
-        padded = lines[end - 1].count(f"{candidate} ") >= max(len(header) - 1, 1)
-        candidates.append((score, _Layout(file, candidate, header, end, padded)))
+            failures.append(_unsplittable(file.path, reader.line_num, error))
+        if rows:
+            index, score = find_header([row for row, _ in rows], expected)
+            (header, end), sample = rows[index], [row for row, _ in rows[index + 1 :]]
+            padded = lines[end - 1].count(f"{candidate} ") >= max(len(header) - 1, 1)
+            as_we_write = end == 1 and '"status","message"' in lines[0] and lines[0].endswith('"\n')
+            candidates.append((score, _Layout(file, candidate, header, end, padded, sample, as_we_write)))
+    if failures and not any(known for (known, _), _ in candidates):
+        raise failures[0]
     return max(candidates, key=lambda candidate: candidate[0])[1]
 
 
@@ -145,9 +155,11 @@ def open_csv(path: Path, reading: Reading, expected: Collection[str]) -> RawTabl
     layout = _find_layout(inspect_text(path, reading.encoding), reading.delimiter, expected)
     rows = max(layout.file.lines - layout.lines_to_skip, 0)
     header, batches = layout.header, partial(_batches, layout)
-    if own := is_own_table(header):
+    statuses = [dict(zip(header, row, strict=False)).get("status") for row in layout.sample]
+    if own := is_own_table(header, statuses, layout.as_we_write):
         header, batches = unprotect(pa.array(header)).to_pylist(), partial(_unprotected_batches, layout)
     commas = layout.delimiter == ","
-    return RawTable(
-        str(path), header, [None] * len(header), batches, rows, commas, decimal="point" if own and commas else None
-    )
+    # --decimal is meant for the user's files, so a result keeps its points, unless a spreadsheet has changed them.
+    as_written = own and commas and not any(_DECIMAL_COMMA.fullmatch(cell) for row in layout.sample for cell in row)
+    decimal = "point" if as_written else None
+    return RawTable(str(path), header, [None] * len(header), batches, rows, commas, decimal, marked=own)

@@ -6,13 +6,14 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ebbstock.errors import EbbstockError
+from ebbstock.errors import EbbstockError, warn
+from ebbstock.tables.arrow_types import convert, loses_digits_as_float, portable_type, readable_type
 from ebbstock.tables.dates import detect_date_order
 from ebbstock.tables.files import read_errors
 from ebbstock.tables.headers import match_header
 from ebbstock.tables.numbers import as_text, detect_decimal, is_text
-from ebbstock.tables.reading import LINE_PROBLEM, Batches, RawTable, Reading
-from ebbstock.tables.schema import Column
+from ebbstock.tables.reading import LINE_PROBLEM, RECALCULATE, Batches, RawTable, Reading
+from ebbstock.tables.schema import KEY, Column, is_own_table, names
 
 # A passed-through text column becomes numeric only if that loses nothing: no leading zero, and no digits rounded off.
 _WHOLE = r"^(0|-?[1-9]\d{0,14})?$"
@@ -23,13 +24,15 @@ class NamedTable:
     def __init__(self, raw: RawTable, known: dict[str, Column], reading: Reading) -> None:
         self.raw, self.known = raw, known
         self.positions = dict(match_header(raw.label, raw.header, list(known), reading.mapping))
-        self.types = {name: raw.types[i] for name, i in self.positions.items()}
-        for name, kind in self.types.items():
-            if name in known and kind is not None and (pa.types.is_nested(kind) or pa.types.is_binary(kind)):
-                raise EbbstockError(
-                    f"{raw.label}: the column {name} holds {kind}. Give one number or text in each cell."
-                )
+        self.types = {
+            name: raw.types[i] and (readable_type if name in known else portable_type)(raw.types[i])
+            for name, i in self.positions.items()
+        }
+        self._as_read = dict(self.types)
+        self._check_formulas()
+        self._check_types()
         self._type_other_columns()
+        self.own = self._is_own()
 
         textual = [
             n for n, kind in self.types.items() if n in known and known[n].numeric and (kind is None or is_text(kind))
@@ -40,10 +43,49 @@ class NamedTable:
             reading = replace(reading, date_order=detect_date_order((b["date"] for b in self.named()), raw.label))
         self.reading = reading
 
+    def _check_formulas(self) -> None:
+        """One in a column of numbers fails its own row. As an id it would pass for text."""
+        for name in (name for name, i in self.positions.items() if i in self.raw.uncalculated):
+            if name not in self.known:
+                warn(f"{self.raw.label}: the column {name!r} holds {RECALCULATE}.")
+            elif not self.known[name].numeric:
+                raise EbbstockError(f"{self.raw.label}: the column {name} holds {RECALCULATE}.")
+
+    def _check_types(self) -> None:
+        for name, kind in self.types.items():
+            if name not in self.known or kind is None:
+                continue
+            if pa.types.is_nested(kind):
+                raise EbbstockError(
+                    f"{self.raw.label}: the column {name} holds {kind}. Give one number or text in each cell."
+                )
+            is_float_id = name in names(KEY) and pa.types.is_floating(kind)
+            if is_float_id and self.has_long_integers(name, floats=True):
+                raise EbbstockError(
+                    f"{self.raw.label}: the column {name} holds ids as floats, which are too short for all their "
+                    "digits. Load or export that column as text."
+                )
+
+    def _is_own(self) -> bool:
+        if not {"status", "message"} <= self.types.keys() or pa.types.is_nested(self.types["status"] or pa.null()):
+            return False
+        first = next(self.named(), None)
+        statuses = [] if first is None else pc.unique(convert(first["status"], pa.string())).to_pylist()
+        return is_own_table(list(self.types), statuses, self.raw.marked or bool(self.raw.metadata))
+
+    def is_untyped(self, name: str) -> bool:
+        return self._as_read[name] is None
+
+    def has_long_integers(self, name: str, floats: bool = False) -> bool:
+        """Whether a float could not hold them all; with `floats`, whether those here may have been rounded."""
+        if self.is_untyped(name) or not (floats or pa.types.is_integer(self.types[name])):
+            return False
+        return any(loses_digits_as_float(batch[name], floats) for batch in self.named())
+
     def named(self) -> Batches:
         with read_errors(self.raw.label):
             for batch in self.raw.batches():
-                columns = {name: batch.column(i) for name, i in self.positions.items()}
+                columns = {name: convert(batch.column(i), self._as_read[name]) for name, i in self.positions.items()}
                 problems = (
                     batch[LINE_PROBLEM] if LINE_PROBLEM in batch.column_names else pa.nulls(len(batch), pa.string())
                 )
@@ -67,7 +109,7 @@ class NamedTable:
             if all(kind == pa.string() for kind in others.values()):
                 break
         for name, kind in others.items():
-            self.types[name] = pa.string() if kind == pa.null() else kind
+            self.types[name] = kind
             if kind == pa.null() and not self.raw.header[self.positions[name]].strip():
                 del self.types[name], self.positions[name]
 
@@ -77,11 +119,12 @@ class NamedTable:
         cells = batch[name]
         if kind is None:
             return cells
-        if self.raw.types[self.positions[name]] is None or name in self.known:
+        if name in self.known:
+            return as_text(cells)
+        if self.is_untyped(name):
             cells = as_text(cells)
-            if name not in self.known:
-                cells = pc.if_else(pc.equal(cells, ""), pa.scalar(None, pa.string()), cells)
-        return pc.cast(cells, kind)
+            cells = pc.if_else(pc.equal(cells, ""), pa.scalar(None, pa.string()), cells)
+        return convert(cells, kind)
 
     def tables(self, types: dict[str, pa.DataType | None], rows: int) -> Batches:
         waiting: list[pa.Table] = []

@@ -1,5 +1,6 @@
 """Numbers as people write them."""
 
+import datetime
 import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -34,8 +35,15 @@ class Numbers(NamedTuple):
     unreadable: dict[int, str]  # the text of those cells, by row
 
 
-def unambiguous(number: float) -> str:
-    return _TYPED + repr(float(number))
+def cell_text(cell: Any) -> str:
+    """A cell of a column of mixed types, as text that reads back as the same value whatever the decimal mark."""
+    if isinstance(cell, float):
+        return str(int(cell)) if cell.is_integer() else _TYPED + repr(float(cell))
+    if isinstance(cell, np.floating):
+        return cell_text(float(str(cell)))
+    if isinstance(cell, datetime.timedelta):
+        return f"{_TYPED}{cell.total_seconds() / 86400!r}d"
+    return str(cell)
 
 
 def is_text(kind: pa.DataType) -> bool:
@@ -45,6 +53,12 @@ def is_text(kind: pa.DataType) -> bool:
 
 
 def as_text(cells: Any) -> Any:
+    """A whole float is written out in full, as the id that it was before an empty cell made its column float."""
+    if pa.types.is_floating(cells.type):
+        cells = pc.if_else(pc.is_nan(cells), pa.scalar(None, cells.type), cells)
+        whole = pc.and_(pc.equal(pc.floor(cells), cells), pc.less(pc.abs(cells), 2.0**63))
+        digits = pc.cast(pc.cast(cells, pa.int64(), safe=False), pa.string())
+        return pc.if_else(whole, digits, pc.cast(cells, pa.string()))
     text = pc.cast(cells, pa.string())
     return pc.utf8_ltrim(text, _TYPED) if is_text(cells.type) else text
 
@@ -64,7 +78,7 @@ _PATTERNS = {"point": _pattern(r"\.", ","), "comma": _pattern(",", r"\.")}
 def read_number(text: str, column: Column, decimal: str, time_unit: str | None) -> float | None:
     """NaN for an empty cell, None for one that is not a number of this column's kind."""
     if text.startswith(_TYPED):
-        return float(text[1:])
+        text, decimal = text[1:], "point"
     cleaned = text.strip().lower().replace("−", "-")
     if cleaned in _EMPTY:
         return float("nan")
@@ -74,9 +88,10 @@ def read_number(text: str, column: Column, decimal: str, time_unit: str | None) 
     if match is None or (signs := match["before"] + match["sign"] + match["after"]) not in ("", "+", "-", "()"):
         return None
     unit = match["unit"]
-    if unit and not (
-        column.kind == "share" if unit == "%" else column.kind == "duration" and unit in _DAYS and time_unit
-    ):
+    if column.unit == "days":
+        time_unit = "day"
+    is_duration = column.kind == "duration" or column.unit == "days"
+    if unit and not (column.kind == "share" if unit == "%" else is_duration and unit in _DAYS and time_unit):
         return None
     # Only a pack is plausibly a fraction. Elsewhere 1/3 is likelier to be a date.
     if match["over"] and column.name != "pack_size":
@@ -98,12 +113,7 @@ def read_numbers(cells: Any, column: Column, decimal: str, time_unit: str | None
         return Numbers(_floats(cells), {})
     if pa.types.is_duration(cells.type):
         days = _floats(pc.cast(pc.cast(cells, pa.duration("ms"), safe=False), pa.int64())) / 86_400_000
-        if column.unit == "days":
-            return Numbers(days, {})
-        cells, decimal = (
-            pa.array([None if np.isnan(count) else f"{count!r}d" for count in days.tolist()], pa.string()),
-            "point",
-        )
+        cells = pa.array([None if np.isnan(count) else f"{_TYPED}{count!r}d" for count in days.tolist()], pa.string())
     # Going through text turns a float32 0.1, or a decimal one, into the float64 0.1.
     text = pc.cast(cells, pa.string())
     if pa.types.is_floating(cells.type) or pa.types.is_decimal(cells.type):
@@ -122,7 +132,7 @@ def read_numbers(cells: Any, column: Column, decimal: str, time_unit: str | None
     spellings, positions = distinct.to_pylist(), pc.index_in(text, distinct).to_numpy(zero_copy_only=False)
     parsed = [read_number(spelling, column, decimal, time_unit) for spelling in spellings]
     failed = np.array([value is None for value in parsed], bool)[positions]
-    unreadable = {int(row): spellings[positions[row]] for row in np.flatnonzero(failed)}
+    unreadable = {int(row): spellings[positions[row]].lstrip(_TYPED) for row in np.flatnonzero(failed)}
     return Numbers(np.array(parsed, float)[positions], unreadable)
 
 

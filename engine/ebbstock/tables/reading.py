@@ -13,6 +13,7 @@ from ebbstock.tables.schema import DAYS_PER_UNIT
 # An extra column of a batch: why a line could not be split into cells, or null.
 LINE_PROBLEM = "__line_problem__"
 HEADER_SEARCH_ROWS = 50
+RECALCULATE = "a formula without a stored value; open the workbook in a spreadsheet and save it"
 Batches: TypeAlias = Iterator[pa.Table]
 
 
@@ -54,6 +55,9 @@ class RawTable:
     point_is_usual: bool = True
     decimal: str | None = None  # where the file itself settles it
     metadata: Mapping[str, Any] = field(default_factory=dict)
+    marked: bool = False  # as ebbstock's own, in a format without metadata
+    uncalculated: Collection[int] = ()  # the columns that hold a formula in place of its value
+    sha256: str | None = None  # of the bytes that were read, where they are read only once
 
 
 def plain_name(header: str) -> str:

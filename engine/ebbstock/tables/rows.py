@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ebbstock.tables import schema
 from ebbstock.tables.notes import SEPARATOR, Notes, shown
-from ebbstock.tables.reading import LINE_PROBLEM
+from ebbstock.tables.numbers import is_text
+from ebbstock.tables.reading import LINE_PROBLEM, RECALCULATE
 from ebbstock.tables.schema import DAYS_PER_UNIT, Column
 from ebbstock.tables.source import Chunk
 
@@ -31,6 +31,7 @@ class Rows:
     problems: Notes
     warnings: Notes
     time_unit: str | None
+    own: bool  # whether columns with the names of results are an earlier run's, and not the user's
 
     def __len__(self) -> int:
         return len(self.problems.noted)
@@ -73,8 +74,8 @@ class _Cells:
 
 
 def _not_a_number(column: Column, text: str, time_unit: str | None) -> str:
-    remedy = "give a plain number"
-    if column.kind == "duration":
+    remedy = f"it is {RECALCULATE}" if text.startswith("=") else "give a plain number"
+    if column.kind == "duration" and not text.startswith("="):
         remedy += ", or a duration such as 14d" + " together with --time-unit" * (time_unit is None)
     return f"{column.name} = {shown(text)} is not a number; {remedy}"
 
@@ -88,7 +89,7 @@ def _default_applies(rows: Rows, name: str) -> NDArray[np.bool_]:
 
 def read_rows(chunk: Chunk, columns: Sequence[Column]) -> Rows:
     count, reading = len(chunk.table), chunk.reading
-    rows = Rows(chunk.table, {}, {}, Notes(count), Notes(count), reading.time_unit)
+    rows = Rows(chunk.table, {}, {}, Notes(count), Notes(count), reading.time_unit, chunk.own)
     cells = {name: chunk.table[name] for name in chunk.table.column_names}
     rows.problems.add_column(cells.pop(LINE_PROBLEM))
     for message in chunk.warnings:
@@ -101,7 +102,7 @@ def read_rows(chunk: Chunk, columns: Sequence[Column]) -> Rows:
         rows.unreadable[column.name] = list(texts)
         messages = {row: _not_a_number(column, text, reading.time_unit) for row, text in texts.items()}
         rows.problems.add(list(messages), messages.__getitem__)
-    if schema.is_own_table(cells):
+    if "message" in cells and is_text(cells["message"].type):
         _repeat_lost_problems(rows, cells["message"])
     for name, value in reading.defaults.items():
         if isinstance(value, str):

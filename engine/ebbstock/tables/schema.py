@@ -1,12 +1,13 @@
 """Every column, declared once. Validation, help and docs/columns.md derive from these."""
 
 import math
-from collections.abc import Container
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 FORMAT_VERSION = 1
 MOST_RETURNED = 0.9999
+STATUSES = ("ok", "invalid", "not_converged")
 DAYS_PER_UNIT = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
 
 
@@ -196,15 +197,21 @@ CHANGES = (
 
 RESULTS = (*VERDICT, MODEL, *POLICY, *LEVELS, *MEASURES, *DIAGNOSTICS, *EXTRAS, *SIMULATED, *BACKTESTED)
 _RESULT_NAMES = frozenset(names(RESULTS))
+_TELLTALES = ("estimate_warning", "expected_", "simulated_", "backtest_", "optimality_", "dispose_down_to_")
 
 
 def key_among(columns: Container[str]) -> list[str]:
     return [name for name in names(KEY) if name in columns]
 
 
-def is_own_table(columns: Container[str]) -> bool:
-    """Whether ebbstock wrote a table: every result has these two."""
-    return "status" in columns and "message" in columns
+def is_own_table(header: Sequence[str], statuses: Iterable[str | None], marked: bool) -> bool:
+    """Whether ebbstock wrote a table, from some of its statuses, and its format's mark or a column only we would name.
+
+    Many tables have a `status` and a `message`. Taking one of them for ours would drop those columns.
+    """
+    given = set(statuses) - {"", None}
+    telltale = any(name.startswith(_TELLTALES) and (is_result(name) or name == _TELLTALES[0]) for name in header)
+    return {"status", "message"} <= set(header) and (marked or telltale) and (not given or bool(given & set(STATUSES)))
 
 
 def is_result(name: str) -> bool:

@@ -11,8 +11,10 @@ import pyarrow as pa
 
 from ebbstock.errors import EbbstockError, require_one_of, warn
 from ebbstock.tables import schema
+from ebbstock.tables.arrow_types import common_type
 from ebbstock.tables.dates import read_dates
-from ebbstock.tables.files import find_files, fingerprint, open_file
+from ebbstock.tables.files import InputFile
+from ebbstock.tables.finding import find_files
 from ebbstock.tables.headers import missing_column, misspellings
 from ebbstock.tables.named_table import NamedTable
 from ebbstock.tables.numbers import Numbers, read_number, read_numbers
@@ -34,6 +36,7 @@ class Chunk:
     decimal: str = "point"
     reading: Reading = field(default_factory=Reading)
     warnings: Sequence[str] = ()
+    own: bool = False  # an earlier result
 
     def load(self) -> "Chunk":
         return self
@@ -77,12 +80,15 @@ class Source:
         self.known = {column.name: column for column in columns}
         for name in reading.mapping:
             require_one_of("column to --map", name, self.known)
-        self.files: list[Path] = []
+        self._files: list[InputFile] = []
         tables = self._open(given, reading)
-        self.label, self.metadata = tables[0].label, tables[0].metadata
-        reading = replace(reading, time_unit=self._time_unit(reading.time_unit))
+        self.files: list[Path] = [file.path for file in self._files]
+        self.label = tables[0].label
+        self.metadata = next((raw.metadata for raw in tables if _recorded_unit(raw)), tables[0].metadata)
+        reading = replace(reading, time_unit=_time_unit(tables, reading.time_unit))
         self.reading = reading = replace(reading, defaults=read_defaults(reading, self.known))
         self._parts = [NamedTable(raw, self.known, reading) for raw in tables]
+        self.own = all(part.own for part in self._parts)
         self.rows = sum(part.raw.rows for part in self._parts)
         self.types = self._shared_types()
         self.warnings = self._check_columns({*self.types, *reading.defaults, *supplied})
@@ -95,21 +101,14 @@ class Source:
             raise EbbstockError(
                 f"Cannot read a {type(given).__name__}. Give a pandas DataFrame, a path or a list of paths."
             )
-        found = {path: constants for pattern in patterns for path, constants in find_files(pattern)}
-        self.files, self._versions = list(found), _file_versions(list(found))
         expected = [*self.known, *reading.mapping.values()]
-        return [open_file(path, constants, reading, expected) for path, constants in found.items()]
-
-    def _time_unit(self, given: str | None) -> str | None:
-        """A result remembers the unit of its rates."""
-        recorded: str | None = self.metadata.get("options", {}).get("time_unit")
-        if given and recorded and given != recorded:
-            warn(f"{self.label} was made with rates per {recorded}, but --time-unit is {given}. Nothing is converted.")
-        return given or recorded
+        self._files = [
+            InputFile(path, constants, reading, expected) for path, constants in find_files(patterns).items()
+        ]
+        return [file.table for file in self._files]
 
     def _shared_types(self) -> dict[str, pa.DataType | None]:
         """None for a known column that is read later, by its own rules."""
-        types: dict[str, pa.DataType | None] = {}
         for part in self._parts:
             if (
                 differing := (part.types.keys() ^ self._parts[0].types.keys())
@@ -119,13 +118,17 @@ class Source:
                     f"Only one of {self.label} and {part.raw.label} has {', '.join(sorted(differing))}. "
                     "Give every file the same columns, or fill the gap with --set."
                 )
-            for name, kind in part.types.items():
-                if name in self.known:
-                    kind = pa.string() if self.known[name].kind == "text" else None
-                elif types.get(name, kind) != kind:
-                    kind = pa.float64() if {kind, types[name]} == {pa.int64(), pa.float64()} else pa.string()
-                types[name] = kind
-        return types
+        names = dict.fromkeys(name for part in self._parts for name in part.types)
+        return {name: self._shared_type(name) for name in names}
+
+    def _shared_type(self, name: str) -> pa.DataType | None:
+        if name in self.known:
+            return pa.string() if self.known[name].kind == "text" else None
+        parts = [part for part in self._parts if name in part.types]
+        kind = common_type([part.types[name] for part in parts])
+        if pa.types.is_floating(kind) and any(part.has_long_integers(name) for part in parts):
+            return pa.string()
+        return pa.string() if pa.types.is_null(kind) and any(part.is_untyped(name) for part in parts) else kind
 
     def _check_columns(self, present: set[str]) -> list[str]:
         others = [name for name in self.types if name not in self.known and not schema.is_result(name)]
@@ -149,7 +152,7 @@ class Source:
 
     @cached_property
     def fingerprints(self) -> list[dict[str, Any]]:
-        return [fingerprint(path) for path in self.files]
+        return [file.fingerprint() for file in self._files]
 
     def count_rows(self) -> int:
         """Exactly, which for a text file takes a pass over it."""
@@ -162,14 +165,34 @@ class Source:
         for part in self._parts:
             for table in part.tables(self.types, rows):
                 empty = False
-                yield Chunk(table, part.decimal, part.reading, self.warnings)
-        if self.files and _file_versions(self.files) != self._versions:
-            raise EbbstockError(f"{self.label} changed while it was being read. Run again once it is complete.")
+                yield Chunk(table, part.decimal, part.reading, self.warnings, self.own)
+        for file in self._files:
+            file.check_unchanged()
         if empty:
             types = {**self.types, LINE_PROBLEM: None}
             columns = {name: pa.array([], kind or pa.string()) for name, kind in types.items()}
-            yield Chunk(pa.table(columns), "point", self.reading)
+            yield Chunk(pa.table(columns), "point", self.reading, own=self.own)
 
 
-def _file_versions(paths: list[Path]) -> list[tuple[int, int] | None]:
-    return [(path.stat().st_size, path.stat().st_mtime_ns) if path.exists() else None for path in paths]
+def _recorded_unit(table: RawTable) -> str | None:
+    unit: str | None = table.metadata.get("options", {}).get("time_unit")
+    return unit
+
+
+def _time_unit(tables: Sequence[RawTable], given: str | None) -> str | None:
+    """A result remembers the unit of its rates."""
+    labels = {_recorded_unit(table): table.label for table in reversed(tables)}
+    unrecorded = labels.pop(None, None)
+    if given:
+        for unit in sorted(map(str, labels.keys() - {given})):
+            warn(f"{labels[unit]} was made with rates per {unit}, but --time-unit is {given}. Nothing is converted.")
+        return given
+    if len(labels) > 1:
+        raise EbbstockError(
+            f"{' and '.join(f'{label} has rates per {unit}' for unit, label in labels.items())}. "
+            "Run them apart, or convert their rates to one unit and name it with --time-unit."
+        )
+    recorded = next(iter(labels), None)
+    if recorded and unrecorded:
+        warn(f"{unrecorded} names no time unit, so it is taken to be per {recorded}. Confirm that with --time-unit.")
+    return recorded

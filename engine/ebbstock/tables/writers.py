@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+import errno
 import json
 import math
 import os
@@ -13,11 +14,11 @@ from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet as pq
 
 from ebbstock.errors import EbbstockError
+from ebbstock.tables.arrow_types import convert, readable_type
 from ebbstock.tables.numbers import is_text
 from ebbstock.tables.schema import FORMAT_VERSION
 from ebbstock.tables.spreadsheet_text import protect
@@ -37,8 +38,9 @@ def write_errors(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno else " ".join(str(error).split())
+        remedy = "free some space or choose" if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) else "choose"
         raise EbbstockError(
-            f"Cannot write {path}: {reason}. Any earlier output is untouched; free some space or choose another place."
+            f"Cannot write {path}: {reason}. Any earlier output is untouched; {remedy} another place."
         ) from None
 
 
@@ -70,13 +72,16 @@ def _write_parquet(path: Path, schema: pa.Schema, tables: Iterable[pa.Table], me
             writer.write_table(table)
 
 
+def _csv_cells(cells: Any) -> Any:
+    kind = readable_type(cells.type)
+    return protect(convert(cells, pa.string())) if is_text(kind) or pa.types.is_nested(kind) else convert(cells, kind)
+
+
 def _write_csv(path: Path, schema: pa.Schema, tables: Iterable[pa.Table], _: Mapping[str, Any]) -> None:
     header, only_ascii = protect(pa.array(schema.names)).to_pylist(), True
     with path.open("wb") as file:
         for i, table in enumerate(tables):
-            columns = [
-                protect(pc.cast(cells, pa.string())) if is_text(cells.type) else cells for cells in table.columns
-            ]
+            columns = list(map(_csv_cells, table.columns))
             buffer = pa.BufferOutputStream()
             pyarrow.csv.write_csv(
                 pa.table(columns, names=header), buffer, pyarrow.csv.WriteOptions(include_header=i == 0)
@@ -93,7 +98,8 @@ def _write_csv(path: Path, schema: pa.Schema, tables: Iterable[pa.Table], _: Map
 
 
 def _write_cell(sheet: Any, row: int, column: int, value: Any) -> None:
-    if isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value):
+    # A spreadsheet keeps 15 digits, so a longer integer goes in as text.
+    if (type(value) is int and abs(value) < 10**15) or (isinstance(value, float) and math.isfinite(value)):
         sheet.write_number(row, column, value)
     elif len(str(value)) > _SHEET_CELL:
         raise EbbstockError(

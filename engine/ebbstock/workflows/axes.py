@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ebbstock.errors import EbbstockError, require_one_of
+from ebbstock.errors import EbbstockError
 from ebbstock.tables import schema
 from ebbstock.tables.reading import Reading
 from ebbstock.tables.source import read_value
 
-_VARIABLE = {column.name: column for column in (*schema.PARAMETERS, *schema.ORDER_LIMITS)}
+VARIABLE = {column.name: column for column in (*schema.PARAMETERS, *schema.ORDER_LIMITS)}
 
 
 @dataclass(frozen=True)
@@ -44,8 +44,7 @@ class Axis:
 def parse_axis(name: str, given: Any, relative: bool, time_unit: str | None) -> Axis:
     """`given` is a number, a list of them, or text: "1,2,5", "LOW:HIGH:COUNT" or "LOW:HIGH:COUNT:log"."""
     option = "--scale" if relative else "--vary"
-    require_one_of(f"column to {option}", name, _VARIABLE)
-    column = schema.Column(name, "", kind="share") if relative else _VARIABLE[name]
+    column = schema.Column(name, "", kind="share") if relative else VARIABLE[name]
 
     def numbers(items: Any) -> tuple[float, ...]:
         return tuple(read_value(item, column, Reading(time_unit=time_unit), option) for item in items)

@@ -37,7 +37,7 @@ class CostTable:
         for rows in parts:
             if len(problems := rows.problems.to_arrow().drop_null()):
                 raise EbbstockError(f"{self.source.label}: {problems[0]}.")
-        table = pa.table(passed_on(pa.concat_tables([rows.table for rows in parts])))
+        table = pa.table(passed_on(pa.concat_tables([rows.table for rows in parts]), self.source.own))
         kept = [name for name in table.column_names if name not in measured]
         self._key = [name for name in log.key if name in kept]
         self._frame = to_frame(table.select(kept)).fillna(dict.fromkeys(self._key, ""))

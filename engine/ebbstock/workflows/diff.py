@@ -35,9 +35,16 @@ def _keep_old_policies(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
     return to_frame(pa.concat_tables(priced)).set_axis(new.index)
 
 
-def _read(given: Input, reading: Reading) -> tuple[pd.DataFrame, list[str], set[str]]:
+def require_one_time_unit(old: str | None, new: str | None) -> None:
+    if old and new and old != new:
+        raise EbbstockError(
+            f"The old result has rates per {old} and the new one per {new}, so their costs cannot be compared. "
+            "Make both with the same --time-unit."
+        )
+
+
+def _by_key(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str], set[str]]:
     """The rows by key, the key, and the columns that `--columns` may have left out."""
-    frame = read_result(given, reading, needs=("sku", "order_quantity", _COST))
     key = schema.key_among(frame)
     frame[key] = frame[key].fillna("")
     require_unique(frame, key, frame.attrs["label"])
@@ -47,7 +54,9 @@ def _read(given: Input, reading: Reading) -> tuple[pd.DataFrame, list[str], set[
 
 
 def compare(old_result: Input, new_result: Input, reading: Reading) -> pa.Table:
-    (old, old_key, old_unknown), (new, key, new_unknown) = _read(old_result, reading), _read(new_result, reading)
+    both = [read_result(given, reading, needs=("sku", "order_quantity", _COST)) for given in (old_result, new_result)]
+    require_one_time_unit(*(recorded_options(frame).get("time_unit") for frame in both))
+    (old, old_key, old_unknown), (new, key, new_unknown) = map(_by_key, both)
     if old_key != key:
         raise EbbstockError("Only one of the two results has a location column. Compare results with the same key.")
     old, new = old.align(new, join="outer", axis=0)

@@ -11,6 +11,7 @@ from ebbstock.simulation import long_run
 from ebbstock.simulation.random_world import RETURN_SIZES
 from ebbstock.tables.reading import Reading
 from ebbstock.tables.source import Source
+from ebbstock.tables.typed_sources import with_named_index_as_columns
 from ebbstock.workflows.evaluate import POLICY_INPUTS, read_policies
 from ebbstock.workflows.results import Valid
 from ebbstock.workflows.simulate import Simulate, scenario_of
@@ -24,7 +25,7 @@ def as_frame(row: Row) -> pd.DataFrame:
     frame = row if isinstance(row, pd.DataFrame) else pd.DataFrame([dict(row)])
     if len(frame) != 1:
         raise EbbstockError(f"This takes one SKU, but was given {len(frame)} rows. Select one, as in result.iloc[0].")
-    return frame.reset_index(drop=True)
+    return with_named_index_as_columns(frame).reset_index(drop=True)
 
 
 def read_one(row: Row) -> Valid:

@@ -10,10 +10,10 @@ from typing import Any, Protocol
 
 import pyarrow as pa
 
-from ebbstock.errors import EbbstockError, require_one_of
+from ebbstock.errors import EbbstockError, require_one_of, warn
 from ebbstock.runtime.threads import map_ahead, usable_cores
 from ebbstock.tables import schema
-from ebbstock.tables.files import find_files
+from ebbstock.tables.finding import find_files
 from ebbstock.tables.reading import Reading
 from ebbstock.tables.source import Chunk, Input, Source
 from ebbstock.tables.writers import check_fits, check_spares, result_metadata, write_tables
@@ -117,8 +117,15 @@ def _threads() -> int:
     return min(usable_cores() + 1, _MOST_THREADS)
 
 
+def _warn_if_empty(work: Work, rows: int) -> None:
+    if not rows:
+        warn(f"{work.source.label} has a header but no rows. Check the export that made it.")
+
+
 def collect(work: Work) -> pa.Table:
-    return _select(pa.concat_tables(map_ahead(work.step, work.pieces(), _threads())), work.kept_columns)
+    table = _select(pa.concat_tables(map_ahead(work.step, work.pieces(), _threads())), work.kept_columns)
+    _warn_if_empty(work, len(table))
+    return table
 
 
 def _finished_locally(step: Step, pieces: Iterator[tuple[Piece, Path]]) -> Generator[tuple[pa.Table, bool], None, None]:
@@ -154,6 +161,7 @@ def write_in(space: Workspace, work: Work, output: Path, execution: Execution) -
 
     with contextlib.closing(finished):
         write_tables(output, tables(), work.metadata, space.scratch)
+    _warn_if_empty(work, summary.rows)
     return summary
 
 
@@ -171,7 +179,7 @@ def write(work: Work, output: Path, execution: Execution) -> Summary:
 def write_whole(table: pa.Table, output: Path, metadata: dict[str, Any], inputs: Sequence[Path]) -> Summary:
     """For results that are not made chunk by chunk."""
     check_fits(output, len(table))
-    check_spares(output, [file for given in inputs for file, _ in find_files(given)])
+    check_spares(output, find_files(inputs))
     with workspace_for(output) as space:
         write_tables(output, [table], metadata, space.scratch)
     return Summary().add(table)

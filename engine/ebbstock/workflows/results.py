@@ -12,7 +12,7 @@ from ebbstock.solver.portfolio import MODEL_NAMES
 from ebbstock.tables import schema
 from ebbstock.tables.rows import Floats, Rows
 
-_STATUSES = pa.array(["ok", "invalid", "not_converged"])
+_STATUSES = pa.array(schema.STATUSES)
 _MODELS = pa.array(MODEL_NAMES)
 FELL_BACK = "the exact cost could not be computed reliably here, so this row uses the normal approximation"
 
@@ -84,7 +84,7 @@ def _arrow(name: str, values: Any, ok: Any) -> pa.Array:
     return pa.array(values) if ok.all() else pa.array(values, mask=~ok)
 
 
-def passed_on(table: pa.Table, kept: Sequence[str] = ()) -> dict[str, Any]:
+def passed_on(table: pa.Table, own: bool, kept: Sequence[str] = ()) -> dict[str, Any]:
     """An input's columns, clear of the names that results will take, unless those are in `kept`.
 
     An earlier run's results are dropped. A user's own column, such as `status`, becomes `input_status`.
@@ -93,7 +93,7 @@ def passed_on(table: pa.Table, kept: Sequence[str] = ()) -> dict[str, Any]:
     for name in names:
         if name in kept or not schema.is_result(name):
             columns[name] = table[name]
-        elif not schema.is_own_table(names):
+        elif not own:
             renamed = f"input_{name}"
             while renamed in names:
                 renamed = f"input_{renamed}"
@@ -105,7 +105,7 @@ def assemble(valid: Valid, results: Mapping[str, Any], kept: Sequence[str] = ())
     """Inputs, verdict and results. A problem noted since `valid` was taken makes a row `not_converged`."""
     rows = valid.rows
     ok = ~rows.problems.noted
-    columns = passed_on(rows.table, kept)
+    columns = passed_on(rows.table, rows.own, kept)
     columns["status"] = _STATUSES.take((~ok).astype(np.int8) * (1 + valid.mask.astype(np.int8)))
     columns["message"], columns["warning"] = rows.problems.to_arrow(), rows.warnings.to_arrow(only=ok)
     for name, values in results.items():

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from ebbstock.errors import EbbstockError
 from ebbstock.tables import schema
+from ebbstock.tables.arrow_types import loses_digits_as_float
 from ebbstock.tables.reading import Reading
 from ebbstock.tables.rows import read_rows
 from ebbstock.tables.source import Input, Source
@@ -22,6 +23,10 @@ def optional(columns: Sequence[schema.Column], but: Sequence[str] = ()) -> list[
 
 def to_frame(table: pa.Table, metadata: Any = None) -> pd.DataFrame:
     frame = cast(pd.DataFrame, table.to_pandas(ignore_metadata=True))
+    for name, cells in zip(table.column_names, table.columns, strict=True):
+        # Beside an empty cell pandas makes integers floats, which rounds a long id.
+        if cells.null_count and loses_digits_as_float(cells):
+            frame[name] = pd.array(cells.to_pylist(), "Int64" if pa.types.is_signed_integer(cells.type) else "UInt64")
     if metadata:
         frame.attrs["ebbstock"] = metadata
     return frame

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from ebbstock.errors import EbbstockError
 from ebbstock.tables.notes import causes
+from ebbstock.tables.schema import STATUSES
 
 _TOTALS = (
     "expected_total_cost",
@@ -62,6 +63,6 @@ class Summary:
         return (self.statuses.total() - self.statuses["ok"]) / max(self.rows, 1) <= max_failed
 
     def as_dict(self) -> dict[str, Any]:
-        statuses = {status: self.statuses[status] for status in ("ok", "invalid", "not_converged")}
+        statuses = {status: self.statuses[status] for status in STATUSES}
         plain = {name: dict(value) if isinstance(value, Counter) else value for name, value in vars(self).items()}
         return plain | {"statuses": statuses}

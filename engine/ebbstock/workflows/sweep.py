@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ebbstock.errors import EbbstockError
+from ebbstock.errors import EbbstockError, require_one_of
 from ebbstock.tables import schema
 from ebbstock.tables.reading import LINE_PROBLEM, Reading
 from ebbstock.tables.rows import AGREEMENT, read_rows
 from ebbstock.tables.source import Chunk, Input, Source
-from ebbstock.workflows.axes import Axis, parse_axis
+from ebbstock.workflows.axes import VARIABLE, Axis, parse_axis
 from ebbstock.workflows.pipeline import Work
 from ebbstock.workflows.results import passed_on
 from ebbstock.workflows.solve import Solve
@@ -52,7 +52,7 @@ def _prepare(chunk: Chunk, axes: Sequence[Axis]) -> Chunk:
     table = chunk.table.drop_columns(list(replaced & set(chunk.table.column_names)))
     rows = read_rows(Chunk(table, chunk.decimal, replace(chunk.reading, defaults=defaults)), schema.INPUTS)
 
-    columns = passed_on(rows.table)
+    columns = passed_on(rows.table, chunk.own)
     # What a row's returns are is read from it as given, before any axis replaces its demand or batch size.
     given = read_rows(chunk, schema.INPUTS)
     with np.errstate(all="ignore"):
@@ -79,9 +79,11 @@ def _check_size(points: int, max_points: float) -> None:
         )
 
 
-def _check_axes(axes: Sequence[Axis]) -> None:
-    names = [axis.column for axis in axes]
-    if not axes:
+def _check_axes(vary: Mapping[str, Any], scale: Mapping[str, Any]) -> None:
+    names = [*vary, *scale]
+    for name in names:
+        require_one_of(f"column to {'--vary' if name in vary else '--scale'}", name, VARIABLE)
+    if not names:
         raise EbbstockError("A grid needs an axis. Add one, such as --vary holding_cost=5,10,20.")
     if len(set(names)) < len(names) or set(names) >= _RETURNS:
         raise EbbstockError(
@@ -107,15 +109,14 @@ def sweep_work(
     columns: Sequence[str] | None = None,
     max_points: float = MAX_POINTS,
 ) -> Work:
-    given = ((vary, False), (scale, True))
-    axes = tuple(parse_axis(*item, relative, reading.time_unit) for group, relative in given for item in group.items())
-    _check_axes(axes)
-    per_row = math.prod(axis.count for axis in axes)
-    _check_size(per_row, max_points)
-
+    _check_axes(vary, scale)
     source = Source(
         pd.DataFrame({"sku": ["base"]}) if base is None else base, schema.INPUTS, reading, supplied=list(vary)
     )
+    given, time_unit = ((vary, False), (scale, True)), source.reading.time_unit
+    axes = tuple(parse_axis(*item, relative, time_unit) for group, relative in given for item in group.items())
+    per_row = math.prod(axis.count for axis in axes)
+    _check_size(per_row, max_points)
     present = {name.removesuffix("_days") for name in (*source.types, *reading.defaults)}
     for name in scale.keys() - present - _RETURNS:
         raise EbbstockError(
