@@ -32,12 +32,29 @@ _MONTH_NAMES = [
 ]
 _MONTHS = {name[:length]: i + 1 for i, name in enumerate(_MONTH_NAMES) for length in (3, 4, 9)}
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s*")
+_ZONE = r"z|(?![ap]m\b)[a-z]{2,5}|[a-z]+(?:/[a-z_]+)+|[a-z ]+ time"
 _TIME = re.compile(
     r"(?:[t\s,:]+|\sat\s)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
-    r"\s*(?:(?P<half>[ap])\.?m\.?)?"
-    r"\s*(?:z|utc|gmt)?(?:[-+]\d\d(?::?\d\d)?)?$"
+    r"\s*(?:(?P<half>[ap])\.?m\b\.?)?"
+    rf"\s*(?:{_ZONE})?\s*(?:[-+]\d\d?(?::?\d\d)?)?\s*(?:{_ZONE}|[(\[][a-z_/ ]+[)\]])?(?P<year>\s\d{{4}})?$"
 )
 _PARTS = re.compile(r"(\d+|[a-z]+)(?:st|nd|rd|th)?[-/.,\s]+(\d+|[a-z]+)(?:st|nd|rd|th)?[-/.,\s]+(\d+)\.?")
+_YEAR, _GAP = r"(?P<year>(?:19|20)\d\d)", r"[-/.,_'\s]*"
+_ANY_YEAR = r"(?P<year>(?:19|20)?\d\d)"
+_MARK = r"(?P<mark>q|qtr|quarter|w|wk|cw|kw|week|m|month)"
+_PERIODS = [
+    re.compile(pattern)
+    for pattern in (
+        rf"{_YEAR}{_GAP}{_MARK}{_GAP}(?P<number>\d\d?)",
+        rf"{_MARK}{_GAP}(?P<number>\d\d?)[-/.,_'\s]+{_ANY_YEAR}",
+        rf"(?P<name>[a-z]+){_GAP}{_ANY_YEAR}",
+        rf"{_YEAR}{_GAP}(?P<name>[a-z]+)",
+        rf"{_YEAR}(?:[-/_\s]|(?=\d\d))(?P<number>\d\d?)",
+        rf"(?P<number>\d\d?)[-/.\s]{_YEAR}",
+        _YEAR,
+    )
+]
+_MARKED = {"q": "quarter", "m": "month", "w": "week", "c": "week", "k": "week"}
 
 
 def day_number(date: datetime.date) -> int:
@@ -80,9 +97,37 @@ def read_date(text: str, order: str) -> float | None:
             return None
         hour = hour % 12 + 12 * (time["half"] == "p") if time["half"] else hour
         seconds = hour * 3600 + minute * 60 + min(float((time["second"] or "0").replace(",", ".")), 59.999)
-        text, fraction = text[: time.start()], seconds / 86400
+        text, fraction = text[: time.start()] + (time["year"] or ""), seconds / 86400
     day = _read_day(text, order)
     return None if day is None else day + fraction
+
+
+def month_number(name: str) -> int | None:
+    return _MONTHS.get(name.strip().rstrip(".").lower())
+
+
+def read_period(text: str, numbered: str = "month") -> tuple[int, str] | None:
+    """The first day and the kind of a period such as Jan 2025 or 2025-W03. `numbered` is the kind of 2025-03."""
+    text = text.strip().lower()
+    if span := re.fullmatch(r"(\d{4}-\d\d-\d\d)\s*(?:/|-|–|to)\s*(\d{4}-\d\d-\d\d)", text):
+        first, last = (_read_day(end, "ymd") for end in span.groups())
+        return (int(first), "week") if first is not None and last == first + 6 else None
+    parts = next((match.groupdict() for pattern in _PERIODS if (match := pattern.fullmatch(text))), None)
+    if parts is None:
+        return None
+    year = int(parts["year"]) + 2000 * (len(parts["year"]) == 2)
+    if "name" in parts:
+        kind, number = "month", _MONTHS.get(parts["name"], 0)
+    elif "number" in parts:
+        kind, number = _MARKED[parts["mark"][0]] if "mark" in parts else numbered, int(parts["number"])
+    else:
+        kind, number = "year", 1
+    try:
+        if kind == "week":
+            return day_number(datetime.date.fromisocalendar(year, number, 1)), kind
+        return day_number(datetime.date(year, 3 * number - 2 if kind == "quarter" else number, 1)), kind
+    except ValueError:
+        return None
 
 
 def read_dates(cells: Any, order: str) -> Numbers:
