@@ -1,4 +1,4 @@
-"""What users' programs and files depend on. Add to format_1/interface.json; never take anything out of it."""
+"""What users' programs and files depend on. Pin new names in interface_additions.json; never change format_1/."""
 
 import inspect
 import json
@@ -38,8 +38,9 @@ def interface():
 
 def test_the_public_interface_is_as_pinned():
     pinned = json.loads((STORED / "interface.json").read_text())
+    added = json.loads((ROOT / "tests" / "interface_additions.json").read_text())
     assert {name: set(entries) for name, entries in interface().items()} == {
-        name: set(entries) for name, entries in pinned.items()
+        name: {*pinned.get(name, ()), *added.get(name, ())} for name in pinned | added
     }
 
 

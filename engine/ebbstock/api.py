@@ -18,7 +18,7 @@ from ebbstock.workflows.backtest import backtest_policies
 from ebbstock.workflows.diff import compare
 from ebbstock.workflows.estimate import estimate_from_log
 from ebbstock.workflows.evaluate import Evaluate
-from ebbstock.workflows.log import DateLike
+from ebbstock.workflows.log_options import DateLike, LogOptions, Rules
 from ebbstock.workflows.pipeline import Operation, collect, work_on
 from ebbstock.workflows.simulate import Simulate
 from ebbstock.workflows.solve import Solve
@@ -122,11 +122,21 @@ def estimate(
     start: DateLike = None,
     end: DateLike = None,
     from_first_sale: bool = False,
+    keep: Rules | None = None,
+    drop: Rules | None = None,
+    returns_when: Rules | None = None,
+    returns: "Input | None" = None,
+    sales_sign: str | None = None,
+    period: str | None = None,
+    duplicates: str | None = None,
     **reading: Any,
 ) -> pd.DataFrame:
-    """Each SKU's demand and returns from a transaction log, joined to `costs` if that is given."""
-    estimates = estimate_from_log(log, costs, Reading(**reading), start, end, from_first_sale)
-    return to_frame(estimates.table, estimates.metadata)
+    """Each SKU's demand and returns from a transaction log, joined to `costs` if that is given.
+
+    `keep`, `drop` and `returns_when` choose lines by a column's value, as in `drop={"status": ["draft", "test"]}`.
+    """
+    options = LogOptions(start, end, keep, drop, returns_when, returns, sales_sign, period, duplicates)
+    return estimate_from_log(log, costs, Reading(**reading), options, from_first_sale).to_frame()
 
 
 def backtest(
@@ -137,10 +147,18 @@ def backtest(
     end: DateLike = None,
     seed: int = 0,
     cap_disposals: bool = False,
+    keep: Rules | None = None,
+    drop: Rules | None = None,
+    returns_when: Rules | None = None,
+    returns: "Input | None" = None,
+    sales_sign: str | None = None,
+    period: str | None = None,
+    duplicates: str | None = None,
     **reading: Any,
 ) -> pd.DataFrame:
-    """Replay each row's policy against the sales and returns in the log."""
-    return _like(policies, *backtest_policies(policies, log, Reading(**reading), start, end, int(seed), cap_disposals))
+    """Replay each row's policy against the sales and returns in the log, which is read as `estimate` reads it."""
+    options = LogOptions(start, end, keep, drop, returns_when, returns, sales_sign, period, duplicates)
+    return _like(policies, *backtest_policies(policies, log, Reading(**reading), options, int(seed), cap_disposals))
 
 
 def diff(old: Input, new: Input, **reading: Any) -> pd.DataFrame:

@@ -12,7 +12,7 @@ import typer
 
 from ebbstock.cli import display
 from ebbstock.cli import options as shared
-from ebbstock.cli.options import ClusterOptions, OutputOptions, ReadingOptions, SolveOptions
+from ebbstock.cli.options import ClusterOptions, HistoryOptions, OutputOptions, ReadingOptions, SolveOptions
 from ebbstock.errors import EbbstockError, EbbstockWarning
 from ebbstock.tables import schema
 from ebbstock.version import __version__
@@ -158,9 +158,8 @@ def estimate(
     log: shared.LogFile,
     out: OutputOptions,
     reading: ReadingOptions,
+    history: HistoryOptions,
     costs: Annotated[Path | None, typer.Option(help="A table of the other columns, joined on the key.")] = None,
-    start: shared.Start = None,
-    end: shared.End = None,
     from_first_sale: Annotated[
         bool, typer.Option("--from-first-sale", help="Start each SKU's window at its first sale.")
     ] = False,
@@ -169,8 +168,9 @@ def estimate(
     from ebbstock.workflows.estimate import estimate_from_log
     from ebbstock.workflows.pipeline import write_whole
 
-    estimates = estimate_from_log(log, costs, reading.parsed(), start, end, from_first_sale)
-    summary = write_whole(estimates.table, out.output, estimates.metadata, [log, costs] if costs else [log])
+    estimates = estimate_from_log(log, costs, reading.parsed(), history.parsed(), from_first_sale)
+    inputs = [path for path in (log, costs, history.returns) if path]
+    summary = write_whole(estimates.table, out.output, estimates.metadata, inputs)
     summary.notes += estimates.notes
     _finish(summary, out)
 
@@ -181,8 +181,7 @@ def backtest(
     log: shared.LogFile,
     out: OutputOptions,
     reading: ReadingOptions,
-    start: shared.Start = None,
-    end: shared.End = None,
+    history: HistoryOptions,
     seed: shared.Seed = 0,
     cap_disposals: shared.CapDisposals = False,
 ) -> None:
@@ -190,8 +189,9 @@ def backtest(
     from ebbstock.workflows.backtest import backtest_policies
     from ebbstock.workflows.pipeline import write_whole
 
-    table, metadata = backtest_policies(policies, log, reading.parsed(), start, end, seed, cap_disposals)
-    _finish(write_whole(table, out.output, metadata, [policies, log]), out)
+    table, metadata = backtest_policies(policies, log, reading.parsed(), history.parsed(), seed, cap_disposals)
+    inputs = [path for path in (policies, log, history.returns) if path]
+    _finish(write_whole(table, out.output, metadata, inputs), out)
 
 
 @_command()

@@ -13,6 +13,7 @@ from ebbstock.errors import EbbstockError
 
 if TYPE_CHECKING:
     from ebbstock.tables.reading import Reading
+    from ebbstock.workflows.log_options import LogOptions
     from ebbstock.workflows.solve import Solve
 
 LeadTimeModel = Literal["normal", "exact"]
@@ -24,13 +25,26 @@ LogFile = Annotated[Path, typer.Argument(metavar="LOG", help="Transactions, with
 Json = Annotated[bool, typer.Option("--json", help="Also print the summary as JSON on standard output.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
 CapDisposals = Annotated[bool, typer.Option("--cap-disposals", help="Dispose only of stock that is on hand.")]
-Start = Annotated[str | None, typer.Option(metavar="DATE", help="First day of the window; by default the log's.")]
-End = Annotated[str | None, typer.Option(metavar="DATE", help="Last day of the window; by default the log's.")]
 Columns = Annotated[str | None, typer.Option(metavar="A,B", help="Write only these, with the key, axes and status.")]
 
 
 def _reading(*names: str, **settings: Any) -> Any:
     return typer.Option(*names, rich_help_panel="Reading", **settings)
+
+
+def _log(**settings: Any) -> Any:
+    return typer.Option(rich_help_panel="The log", **settings)
+
+
+def _rules(option: str, items: Iterable[str] | None) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for item in items or ():
+        name, equals, value = item.partition("=")
+        if not equals:
+            raise EbbstockError(f"{option} {item}: write COLUMN=VALUE.")
+        # A comma may part two values or be inside one, so both readings match.
+        found.setdefault(name.strip(), []).extend(dict.fromkeys([value, *value.split(",")]))
+    return found
 
 
 def pairs(option: str, items: Iterable[str] | None) -> dict[str, str]:
@@ -72,6 +86,29 @@ class ReadingOptions:
 
         tables: dict[str, Any] = {"defaults": pairs("--set", self.defaults), "mapping": pairs("--map", self.mapping)}
         return Reading(**(vars(self) | tables))
+
+
+@dataclass
+class HistoryOptions:
+    start: Annotated[str | None, _log(metavar="DATE", help="First day of the window; by default the log's.")] = None
+    end: Annotated[str | None, _log(metavar="DATE", help="Last day of the window; by default the log's.")] = None
+    keep: Annotated[list[str] | None, _log(metavar="COLUMN=A,B", help="Read only these lines.")] = None
+    drop: Annotated[list[str] | None, _log(metavar="COLUMN=A,B", help="Leave these lines out.")] = None
+    returns_when: Annotated[list[str] | None, _log(metavar="COLUMN=A,B", help="These lines are returns.")] = None
+    returns: Annotated[Path | None, _log(help="A second log, in which every line is a return.")] = None
+    sales_sign: Annotated[Literal["positive", "negative"] | None, _log(help="Negative in a stock ledger.")] = None
+    period: Annotated[
+        Literal["day", "week", "month", "quarter", "year"] | None, _log(help="What each line is a total of.")
+    ] = None
+    duplicates: Annotated[Literal["drop", "keep"] | None, _log(help="Lines that were exported twice.")] = None
+
+    def parsed(self) -> "LogOptions":
+        from ebbstock.workflows.log_options import LogOptions
+
+        rules: dict[str, Any] = {
+            name: _rules(f"--{name.replace('_', '-')}", vars(self)[name]) for name in ("keep", "drop", "returns_when")
+        }
+        return LogOptions(**(vars(self) | rules))
 
 
 @dataclass

@@ -10,6 +10,7 @@ from ebbstock.errors import EbbstockError, require_one_of
 from ebbstock.tables.files import read_errors
 from ebbstock.tables.reading import Reading
 from ebbstock.tables.schema import FORMAT_VERSION
+from ebbstock.workflows.log_options import LogOptions
 from ebbstock.workflows.solve import Solve
 from ebbstock.workflows.summary import check_max_failed
 from ebbstock.workflows.sweep import MAX_POINTS
@@ -33,7 +34,13 @@ KEYS = {
     "workers": _WHOLE,
     **dict.fromkeys(("map", "set", "vary", "scale", "log"), _TABLE),
 }
-LOG_KEYS = {"input": _PATHS, "start": _DATE, "end": _DATE, "from_first_sale": _FLAG}
+_LOG_OPTIONS = {
+    **dict.fromkeys(("start", "end"), _DATE),
+    **dict.fromkeys(("keep", "drop", "returns_when"), _TABLE),
+    "returns": _PATHS,
+    **dict.fromkeys(("sales_sign", "period", "duplicates"), _TEXT),
+}
+LOG_KEYS = {"input": _PATHS, "from_first_sale": _FLAG, **_LOG_OPTIONS}
 
 
 @dataclass(frozen=True)
@@ -45,6 +52,7 @@ class Job:
     operation: Solve
     reading: Reading
     log_inputs: list[Path] | None
+    log_options: LogOptions
 
     def get(self, key: str) -> Any:
         defaults = {"max_failed": 0.0, "max_points": MAX_POINTS, "vary": {}, "scale": {}, "log": {}}
@@ -90,10 +98,12 @@ def read_job(path: Path) -> Job:
         raise EbbstockError(f'{path} names no input. Add a line such as input = "portfolio.csv".')
 
     def paths(given: Any) -> list[Path] | None:
-        return (
-            None if given is None else [path.parent / name for name in ([given] if isinstance(given, str) else given)]
-        )
+        names = [given] if isinstance(given, str) else given
+        return None if given is None else [path.parent / name for name in names]
 
+    log = settings.get("log", {})
+    log_options = {key: log.get(key) for key in _LOG_OPTIONS}
+    log_options["returns"] = paths(log.get("returns"))
     job = Job(
         path=path,
         settings=settings,
@@ -103,7 +113,8 @@ def read_job(path: Path) -> Job:
         reading=Reading(
             settings.get("map", {}), settings.get("set", {}), **{key: settings.get(key) for key in _READING}
         ),
-        log_inputs=paths(settings.get("log", {}).get("input")),
+        log_inputs=paths(log.get("input")),
+        log_options=LogOptions(**log_options),
     )
     check_max_failed(job.get("max_failed"))
     if (

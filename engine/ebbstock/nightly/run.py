@@ -27,6 +27,7 @@ from ebbstock.workflows.sweep import sweep_work
 from ebbstock.workflows.workspace import Workspace, workspace_for
 
 Watcher = Callable[[Work], contextlib.AbstractContextManager[Callable[[int], None]]]
+_DIFF, _MANIFEST, _REPORT = "diff.parquet", "manifest.json", "report.html"
 
 
 def _prepare(job: Job) -> tuple[Work, list[dict[str, Any]], list[str]]:
@@ -34,9 +35,9 @@ def _prepare(job: Job) -> tuple[Work, list[dict[str, Any]], list[str]]:
     given: Any = job.inputs
     reading, fingerprints, notes, log = job.reading, [], [], job.get("log")
     if job.log_inputs:
-        window = (log.get("start"), log.get("end"), log.get("from_first_sale", False))
-        estimates = estimate_from_log(job.log_inputs, job.inputs, reading, *window)
-        given, reading = to_frame(estimates.table, estimates.metadata), Reading()
+        from_first_sale = log.get("from_first_sale", False)
+        estimates = estimate_from_log(job.log_inputs, job.inputs, reading, job.log_options, from_first_sale)
+        given, reading = estimates.to_frame(), Reading()
         fingerprints, notes = [file for source in estimates.sources for file in source.fingerprints], estimates.notes
     if job.is_grid:
         work = sweep_work(
@@ -52,16 +53,16 @@ def _prepare(job: Job) -> tuple[Work, list[dict[str, Any]], list[str]]:
     return work, fingerprints or work.source.fingerprints, notes
 
 
-def _compare_with_latest(job: Job, draft: Path, summary: Summary) -> pd.DataFrame | None:
+def _compare_with_latest(job: Job, result: Path, summary: Summary) -> pd.DataFrame | None:
     """Good policies should reach their users even if they cannot be compared with the last ones."""
     if job.is_grid or not job.output.exists():
         return None
     try:
-        changes = compare(job.output, draft / job.output.name, Reading())
+        changes = compare(job.output, result, Reading())
     except EbbstockError as error:
-        summary.notes.append(f"No diff: {str(error).replace(str(draft / job.output.name), 'The new result')}")
+        summary.notes.append(f"No diff: {str(error).replace(str(result), 'The new result')}")
         return None
-    write_tables(draft / "diff.parquet", [changes], result_metadata("diff", {}))
+    write_tables(result.with_name(_DIFF), [changes], result_metadata("diff", {}))
     of_changes = Summary().add(changes)
     summary.changes, summary.totals = of_changes.changes, summary.totals | of_changes.totals
     return to_frame(changes)
@@ -96,10 +97,10 @@ def run_job(job: Job, execution: Execution, watch: Watcher) -> tuple[dict[str, A
             summary = write_in(space, work, result, dataclasses.replace(execution, on_progress=on_progress))
         summary.notes += notes
         with _timed(timings, "diff"):
-            changes = _compare_with_latest(job, draft, summary)
+            changes = _compare_with_latest(job, result, summary)
         if job.get("report"):
             with _timed(timings, "report"):
-                write_report(read_result(result), draft / "report.html", job.output.name, changes)
+                write_report(read_result(result), draft / _REPORT, job.output.name, changes)
 
         good = summary.rows > 0 and summary.within(job.get("max_failed"))
         if not good:
@@ -110,7 +111,7 @@ def run_job(job: Job, execution: Execution, watch: Watcher) -> tuple[dict[str, A
             "job": str(job.path),
             "started": started.isoformat(),
             "good": good,
-            "result": str(folder / job.output.name),
+            "result": str(folder / result.name),
             "inputs": fingerprints,
             "versions": versions(),
             "settings": job.settings,
@@ -119,14 +120,14 @@ def run_job(job: Job, execution: Execution, watch: Watcher) -> tuple[dict[str, A
             "seconds": timings,
         }
         text = json.dumps(manifest, indent=2, default=str)
-        with replacing(draft / "manifest.json") as path:
+        with replacing(draft / _MANIFEST) as path:
             path.write_text(text + "\n", encoding="utf-8")
         folder.parent.mkdir(exist_ok=True)
         draft.rename(folder)
         if good:
             if job.get("report"):
-                _publish(folder / "report.html", job.output.with_suffix(".html"), space)
-            _publish(folder / job.output.name, job.output, space)
+                _publish(folder / _REPORT, job.output.with_suffix(".html"), space)
+            _publish(folder / result.name, job.output, space)
     return json.loads(text), summary
 
 

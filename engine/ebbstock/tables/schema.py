@@ -164,10 +164,13 @@ BACKTESTED = (
 LOG = (
     Column("sku", "The item's id, kept exactly", needed="always", kind="text"),
     KEY[1],
-    Column("date", "When the line happened", needed="always", kind="date"),
+    Column("date", "When the line happened, or a period such as 2025-01 or 2025-W03", needed="always", kind="date"),
     Column("quantity", "Negative for a return, unless `is_return` says which lines are", "", "units", needed="always"),
-    Column("price", "Lines at zero or less are adjustments, and are left out", "", "money/unit"),
+    Column("price", "Lines at zero are adjustments. So are those below, unless the log has no other returns",
+           "", "money/unit"),
     Column("is_return", "true/false, yes/no, 1/0 or return/sale", kind="text"),
+    Column("returned", "Whether this sale came back later, which makes the line a sale and a return", kind="text"),
+    Column("returned_quantity", "How much of this sale came back later", "", "units"),
 )
 EVIDENCE = (
     Column("sales_lines", "Lines counted as sales"),

@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -18,15 +19,25 @@ from ebbstock.workflows.stored import CHUNK_ROWS, optional, require_unique, to_f
 
 UNMATCHED = {"left_only": "in the log but not in the cost table", "right_only": "in the cost table but not in the log"}
 
+_ROW = "__cost_row__"
+_TIMED = [column.name for column in schema.INPUTS if "time" in column.unit]
+
 
 def _open(given: Input, log: Log, reading: Reading) -> Source:
     """Its key columns may have the schema's names or the log's."""
-    theirs = {name: header for name, header in log.source.reading.mapping.items() if name in log.key}
+    theirs = {name: header for name, header in log.mapping.items() if name in log.key}
     columns = optional(schema.INPUTS, but=["sku"])
     for key in (theirs, {name: theirs[name] for name in theirs if name == "sku"}):
         with contextlib.suppress(EbbstockError):
             return Source(given, columns, replace(reading, mapping={**reading.mapping, **key}))
     return Source(given, columns, reading)
+
+
+def _taken(cells: pa.ChunkedArray, rows: pa.Array) -> pa.ChunkedArray:
+    try:
+        return cells.take(rows)
+    except pa.ArrowNotImplementedError:  # as for string_view
+        return pa.chunked_array([pa.array(cells.to_pylist()).take(rows)])
 
 
 class CostTable:
@@ -40,10 +51,17 @@ class CostTable:
         table = pa.table(passed_on(pa.concat_tables([rows.table for rows in parts]), self.source.own))
         kept = [name for name in table.column_names if name not in measured]
         self._key = [name for name in log.key if name in kept]
-        self._frame = to_frame(table.select(kept)).fillna(dict.fromkeys(self._key, ""))
-        require_unique(self._frame, self._key, self.source.label)
+        self._keys = to_frame(table.select(self._key)).fillna("")
+        require_unique(self._keys, self._key, self.source.label)
+        # These stay in Arrow. A pandas join turns integers beside an empty cell into floats, which lose digits.
+        self._others = table.select([name for name in kept if name not in self._key])
+        recorded: str | None = self.source.metadata.get("options", {}).get("time_unit")
+        self.time_unit = recorded if set(_TIMED) & set(kept) else None
 
-    def join(self, estimates: pd.DataFrame) -> tuple[pd.DataFrame, "pd.Series[str]"]:
-        """Every SKU of either table, and for each whether it is in "both" or as in `UNMATCHED`."""
-        joined = estimates.merge(self._frame, "outer", self._key, indicator="status")
-        return joined.drop(columns="status"), joined["status"]
+    def join(self, estimates: pd.DataFrame) -> tuple[pd.DataFrame, "pd.Series[str]", dict[str, pa.ChunkedArray]]:
+        """Every SKU of either table, whether it is in "both" or as in `UNMATCHED`, and this table's columns for it."""
+        numbered = self._keys.assign(**{_ROW: np.arange(len(self._keys))})
+        joined = estimates.merge(numbered, "outer", self._key, indicator="status")
+        rows = pa.array(joined[_ROW], pa.int64(), from_pandas=True)
+        costs = {name: _taken(self._others[name], rows) for name in self._others.column_names}
+        return joined.drop(columns=["status", _ROW]), joined["status"], costs

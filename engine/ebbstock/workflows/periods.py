@@ -1,0 +1,90 @@
+"""The stretch of time that each line of a log stands for: a day, or a week or month that it is the total of."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+_MONTHS = {"month": 1, "quarter": 3, "year": 12}
+_WORKING_DAY_SHIFT = 3
+
+
+def _month_of(days: Any) -> Any:
+    months = np.nan_to_num(np.floor(days)).astype("int64").astype("datetime64[D]").astype("datetime64[M]")
+    return np.where(np.isnan(days), np.nan, months.astype("int64"))
+
+
+def _first_of(months: Any) -> Any:
+    days = np.nan_to_num(months).astype("int64").astype("datetime64[M]").astype("datetime64[D]")
+    return np.where(np.isnan(months), np.nan, days.astype("int64"))
+
+
+@dataclass(frozen=True)
+class Period:
+    """Periods are numbered from one that starts `origin` days, or months, after 1970 does."""
+
+    name: str
+    size: int
+    in_months: bool = False
+    origin: int = 0
+
+    def index(self, days: Any) -> Any:
+        if self.in_months:
+            return (_month_of(days) - self.origin) // self.size
+        # A holiday may move a week's date a little either way.
+        slack = _WORKING_DAY_SHIFT * (self.size > 1)
+        return np.floor((days + slack - self.origin) / self.size)
+
+    def start(self, index: Any) -> Any:
+        steps = index * self.size + self.origin
+        return _first_of(steps) if self.in_months else steps
+
+    def length(self, index: Any) -> Any:
+        return self.start(index + 1) - self.start(index) if self.in_months else np.full(np.shape(index), self.size)
+
+
+DAILY = Period("day", 1)
+
+
+def _commonest(values: Any) -> int:
+    return int(np.bincount(values.astype(int)).argmax())
+
+
+def period_named(name: str, days: Any) -> Period:
+    """In step with the log's distinct `days`: a week or a financial quarter may start anywhere."""
+    if name not in _MONTHS:
+        return Period(name, 7, False, _commonest(days % 7)) if name == "week" else DAILY
+    size, months = _MONTHS[name], _month_of(days)
+    if len(np.unique(months % size)) > 1:
+        return Period(name, size, True)
+    closing = np.median(days - _first_of(months)) > 15
+    return Period(name, size, True, int(months[0] + closing) % size)
+
+
+def period_of(days: Any) -> Period:
+    """From the log's distinct days in order, if they keep a beat that chance would not."""
+    if len(days) < 2:
+        return DAILY
+    months = _month_of(days)
+    since, until, steps = days - _first_of(months), _first_of(months + 1) - 1 - days, np.diff(months)
+    on_the_edge = not since.any() or not until.any()
+    steady = len(days) > 3 and min(np.ptp(since), np.ptp(until)) <= _WORKING_DAY_SHIFT and steps.all()
+    if on_the_edge or steady:
+        size = np.gcd.reduce(steps.astype(int))
+        for name in (name for name in _MONTHS if _MONTHS[name] == size and (size == 1 or len(days) > 2)):
+            if np.median(steps) <= 2 * size:
+                return period_named(name, days)
+    gaps = np.diff(days).astype(int)
+    size = int(np.gcd.reduce(gaps))
+    if size in (7, 14, 28) and len(days) > 2 and np.median(gaps) <= size * (2 if len(days) > 5 else 1):
+        return Period("week" if size == 7 else f"{size} days", size, False, int(days[0]) % size)
+    return DAILY
+
+
+def period_hinted(days: Any) -> str | None:
+    """What the days nearly keep to, as when the last month is unfinished."""
+    gaps = np.diff(days)
+    for name, low, high in (("week", 6, 8), ("month", 27, 35), ("quarter", 84, 98)):
+        if len(gaps) > 3 and np.mean((gaps >= low) & (gaps <= high)) >= 0.7:
+            return name
+    return None
