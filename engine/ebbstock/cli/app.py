@@ -259,7 +259,8 @@ def main() -> None:
     # Importing JAX and pandas makes a million objects that stay, and looking for garbage among them is wasted time.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
-        app(prog_name="ebbstock")
+        # Globs are ours to expand. On Windows, Click would turn even a quoted one into several arguments.
+        app(prog_name="ebbstock", windows_expand_args=False)
     except EbbstockError as error:
         display.say(f"Error: {error}")
         _leave(UNUSABLE)

@@ -1,6 +1,7 @@
 """Read and check a job file."""
 
 import datetime
+import glob
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
@@ -82,6 +83,12 @@ def _parse(path: Path) -> dict[str, Any]:
         raise EbbstockError(f"{path} is not valid TOML: {error}. Mend that line.") from None
 
 
+def _beside(folder: Path, name: str) -> Path:
+    """Only what the job file says is a pattern; its folder may be called `plan [2025]`."""
+    is_pattern = glob.escape(name) != name and not (folder / name).exists()
+    return (Path(glob.escape(str(folder))) if is_pattern else folder) / name
+
+
 def read_job(path: Path) -> Job:
     settings = _parse(path)
     version = settings.get("format_version", FORMAT_VERSION)
@@ -99,7 +106,7 @@ def read_job(path: Path) -> Job:
 
     def paths(given: Any) -> list[Path] | None:
         names = [given] if isinstance(given, str) else given
-        return None if given is None else [path.parent / name for name in names]
+        return None if given is None else [_beside(path.parent, name) for name in names]
 
     log = settings.get("log", {})
     log_options = {key: log.get(key) for key in _LOG_OPTIONS}

@@ -30,6 +30,12 @@ Watcher = Callable[[Work], contextlib.AbstractContextManager[Callable[[int], Non
 _DIFF, _MANIFEST, _REPORT = "diff.parquet", "manifest.json", "report.html"
 
 
+def _result_name(job: Job) -> str:
+    """In the run's folder. Some file systems ignore letter case."""
+    name = job.output.name
+    return f"result-{name}" if name.casefold() in (_DIFF, _MANIFEST, _REPORT) else name
+
+
 def _prepare(job: Job) -> tuple[Work, list[dict[str, Any]], list[str]]:
     """The work, the fingerprints of the files that it comes from, and what there is to say about them."""
     given: Any = job.inputs
@@ -92,7 +98,7 @@ def run_job(job: Job, execution: Execution, watch: Watcher) -> tuple[dict[str, A
         with _timed(timings, "read"):
             work, fingerprints, notes = _prepare(job)
         draft = space.scratch / "run"
-        result = draft / job.output.name
+        result = draft / _result_name(job)
         with _timed(timings, "solve"), watch(work) as on_progress:
             summary = write_in(space, work, result, dataclasses.replace(execution, on_progress=on_progress))
         summary.notes += notes
