@@ -17,7 +17,7 @@ from ebbstock.tables.writers import result_metadata
 from ebbstock.workflows.backtest import backtest_policies
 from ebbstock.workflows.diff import compare
 from ebbstock.workflows.estimate import estimate_from_log
-from ebbstock.workflows.evaluate import Evaluate
+from ebbstock.workflows.evaluate import POLICY_INPUTS, Evaluate
 from ebbstock.workflows.log_options import DateLike, LogOptions, Rules
 from ebbstock.workflows.pipeline import Operation, collect, work_on
 from ebbstock.workflows.simulate import Simulate
@@ -27,11 +27,17 @@ from ebbstock.workflows.sweep import MAX_POINTS, sweep_work
 
 
 def _like(given: Input, table: pa.Table, metadata: dict[str, Any]) -> pd.DataFrame:
-    """A DataFrame gets its index back, and its other columns as the very values that it had."""
+    """A DataFrame gets its index back, and its other columns as the very values that it had.
+
+    What the index holds is not repeated, which would break `reset_index`; but a row needs its parameters with it.
+    """
     result = to_frame(table, metadata)
     if isinstance(given, pd.DataFrame):
         result.index = given.index
-        ours = schema.names(schema.INPUTS)
+        ours, numbers = schema.names(schema.INPUTS), [column.name for column in POLICY_INPUTS if column.numeric]
+        indexed = [name for name in given.index.names if name in result and name not in given and name not in numbers]
+        for name in (name for name in indexed if not schema.is_result(str(name))):
+            del result[name]
         for name in given.columns[~given.columns.duplicated()]:
             if name in result and name not in ours and not schema.is_result(name):
                 result[name] = given.iloc[:, list(given.columns).index(name)].array

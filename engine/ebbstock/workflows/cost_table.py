@@ -33,13 +33,6 @@ def _open(given: Input, log: Log, reading: Reading) -> Source:
     return Source(given, columns, reading)
 
 
-def _taken(cells: pa.ChunkedArray, rows: pa.Array) -> pa.ChunkedArray:
-    try:
-        return cells.take(rows)
-    except pa.ArrowNotImplementedError:  # as for string_view
-        return pa.chunked_array([pa.array(cells.to_pylist()).take(rows)])
-
-
 class CostTable:
     def __init__(self, given: Input, log: Log, reading: Reading, measured: Sequence[str]) -> None:
         """Columns in `measured` are dropped, because the log gives them."""
@@ -63,5 +56,5 @@ class CostTable:
         numbered = self._keys.assign(**{_ROW: np.arange(len(self._keys))})
         joined = estimates.merge(numbered, "outer", self._key, indicator="status")
         rows = pa.array(joined[_ROW], pa.int64(), from_pandas=True)
-        costs = {name: _taken(self._others[name], rows) for name in self._others.column_names}
+        costs = {name: self._others[name].take(rows) for name in self._others.column_names}
         return joined.drop(columns=["status", _ROW]), joined["status"], costs

@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 from ebbstock.errors import EbbstockError, warn
 from ebbstock.tables import schema
 from ebbstock.tables.dates import detect_date_order, month_number, read_date, read_period
-from ebbstock.tables.files import find_files
+from ebbstock.tables.finding import find_files
 from ebbstock.tables.headers import missing_column
 from ebbstock.tables.numbers import Numbers, is_text
 from ebbstock.tables.reading import Reading, plain_name
@@ -192,7 +192,7 @@ def _each_file(given: Any) -> list[Any]:
     patterns = list(given) if isinstance(given, list | tuple) else [given]
     if not patterns or not all(isinstance(pattern, str | os.PathLike) for pattern in patterns):
         return [given]
-    found = {path: columns for pattern in patterns for path, columns in find_files(pattern)}
+    found = find_files(patterns)
     return [given] if any(found.values()) else list(found)
 
 
