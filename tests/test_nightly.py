@@ -1,6 +1,7 @@
 import hashlib
 import json
 import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 
 import ebbstock
 from ebbstock import EbbstockError
-from support import BASE_COST, COST, LEAD_TIME, POLICY, ROOT, cli, items, reference
+from support import BASE_COST, COMMAND, COST, LEAD_TIME, POLICY, ROOT, cli, items, reference
 
 
 def test_diff_ranks_every_kind_of_change_by_money():
@@ -124,3 +125,20 @@ def test_diff_does_not_price_what_columns_left_out():
     change = ebbstock.diff(full, trimmed).iloc[0]
     assert change.money_at_stake == pytest.approx(trimmed[COST][0] - full[COST][0])
     assert "--columns" in change.message
+
+
+def test_a_job_does_not_compare_across_time_units_though_its_output_records_none():
+    items().to_csv("in.csv", index=False)
+    for unit in ("year", "month"):
+        Path("job.toml").write_text(f'input = "in.csv"\noutput = "out.csv"\ntime_unit = "{unit}"')
+        manifest = ebbstock.run("job.toml")
+    assert manifest["good"]
+    assert manifest["notes"][0].startswith("No diff: The old result has rates per year and the new one per month")
+
+
+def test_diff_prints_any_id_in_any_code_page(monkeypatch):
+    ebbstock.solve(items({}, {"sku": "Łódź", "holding_cost": 1})).to_parquet("old.parquet")
+    ebbstock.solve(items({}, {"sku": "Łódź"})).to_parquet("new.parquet")
+    monkeypatch.setenv("PYTHONIOENCODING", "cp1252")
+    done = subprocess.run([*COMMAND, "diff", "old.parquet", "new.parquet"], capture_output=True, check=True)
+    assert "\\u0141ód\\u017a changed" in done.stdout.decode("cp1252")

@@ -1,6 +1,7 @@
 """The commands."""
 
 import gc
+import io
 import os
 import sys
 import warnings
@@ -255,6 +256,9 @@ def main() -> None:
     def show(message: Any, category: type[Warning], *where: Any) -> None:
         display.say(f"Warning: {message}") if category is EbbstockWarning else show_other(message, category, *where)
 
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Redirected output on Windows is in a code page that lacks most letters.
+        sys.stdout.reconfigure(errors="backslashreplace")
     warnings.showwarning = show  # type: ignore[assignment]
     # Importing JAX and pandas makes a million objects that stay, and looking for garbage among them is wasted time.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)

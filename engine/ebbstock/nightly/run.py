@@ -9,7 +9,7 @@ import shutil
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
@@ -18,7 +18,7 @@ from ebbstock.nightly.job_file import Job, read_job
 from ebbstock.tables.reading import Reading
 from ebbstock.tables.schema import FORMAT_VERSION
 from ebbstock.tables.writers import check_fits, check_spares, replacing, result_metadata, write_tables
-from ebbstock.workflows.diff import compare
+from ebbstock.workflows.diff import compare, require_one_time_unit
 from ebbstock.workflows.estimate import estimate_from_log
 from ebbstock.workflows.pipeline import Execution, Work, versions, work_on, write_in
 from ebbstock.workflows.stored import read_result, to_frame
@@ -59,11 +59,26 @@ def _prepare(job: Job) -> tuple[Work, list[dict[str, Any]], list[str]]:
     return work, fingerprints or work.source.fingerprints, notes
 
 
-def _compare_with_latest(job: Job, result: Path, summary: Summary) -> pd.DataFrame | None:
+def _runs_folder(job: Job) -> Path:
+    return job.output.resolve().with_name(f"{job.output.stem}-runs")
+
+
+def _published_time_unit(job: Job) -> str | None:
+    """From the manifest, because a CSV file or a workbook does not record it."""
+    for path in sorted(_runs_folder(job).glob(f"*/{_MANIFEST}"), reverse=True):
+        with contextlib.suppress(OSError, ValueError, KeyError):
+            manifest = json.loads(path.read_text(encoding="utf-8"))
+            if manifest["good"] and Path(manifest["result"]).suffix == job.output.suffix:
+                return cast(str | None, manifest["options"]["time_unit"])
+    return None
+
+
+def _compare_with_latest(job: Job, result: Path, time_unit: str | None, summary: Summary) -> pd.DataFrame | None:
     """Good policies should reach their users even if they cannot be compared with the last ones."""
     if job.is_grid or not job.output.exists():
         return None
     try:
+        require_one_time_unit(_published_time_unit(job), time_unit)
         changes = compare(job.output, result, Reading())
     except EbbstockError as error:
         summary.notes.append(f"No diff: {str(error).replace(str(result), 'The new result')}")
@@ -88,7 +103,7 @@ def _timed(timings: dict[str, float], name: str) -> Iterator[None]:
 
 def run_job(job: Job, execution: Execution, watch: Watcher) -> tuple[dict[str, Any], Summary]:
     started, timings = datetime.datetime.now(datetime.UTC), dict[str, float]()
-    folder = job.output.resolve().with_name(f"{job.output.stem}-runs") / started.strftime("%Y-%m-%dT%H%M%S.%fZ")
+    folder = _runs_folder(job) / started.strftime("%Y-%m-%dT%H%M%S.%fZ")
     check_fits(job.output)
     if job.get("report"):
         # Imported before the work, so that a missing extra does not show only after it.
@@ -103,7 +118,7 @@ def run_job(job: Job, execution: Execution, watch: Watcher) -> tuple[dict[str, A
             summary = write_in(space, work, result, dataclasses.replace(execution, on_progress=on_progress))
         summary.notes += notes
         with _timed(timings, "diff"):
-            changes = _compare_with_latest(job, result, summary)
+            changes = _compare_with_latest(job, result, work.source.reading.time_unit, summary)
         if job.get("report"):
             with _timed(timings, "report"):
                 write_report(read_result(result), draft / _REPORT, job.output.name, changes)
