@@ -62,15 +62,20 @@ def test_return_sizes_give_the_pollaczek_khinchine_stock(sizes, second_moment):
     assert row.simulated_on_hand == pytest.approx(20 + 0.3 * 20 * second_moment / (2 * 0.7), rel=0.02)
 
 
-def test_lumpy_demand_has_the_asked_mean_and_variance():
-    lumpy = LEAD_TIME | {"return_fraction": 0, "order_quantity": 60, "reorder_point": 400}
-    for sd in (8, 60):
-        path = ebbstock.sample_path(items(lumpy | {"demand_sd": sd}), duration=1500)
-        demand = (-path.inventory_position.diff()).where(lambda fall: fall > 0, 0)
-        result = ebbstock.simulate(items(lumpy | {"demand_sd": sd}), lead_time_model="exact", precision=0.002).iloc[0]
-        assert result.simulated_total_cost == pytest.approx(result[COST], rel=0.02)
-        assert result.simulated_backorders == pytest.approx(result.expected_backorders, rel=0.15)
-        assert 300 < demand.sum() / 1500 < 410
+@pytest.mark.parametrize("sd", [8, 60], ids=["lumps on a steady flow", "lumps alone"])
+def test_lumpy_demand_has_the_asked_mean_and_variance(sd):
+    frame = items(LEAD_TIME | {"return_fraction": 0, "order_quantity": 60, "reorder_point": 400, "demand_sd": sd})
+    path = ebbstock.sample_path(frame, duration=1500)
+    # Without returns only orders lift the position. Each is the fewest lots of 60 that leave it in (400, 460].
+    fall = -path.inventory_position.diff().fillna(0)
+    sold = fall.where(fall > -1e-9, fall % 60).cumsum()
+    tenths = np.diff(np.interp(np.linspace(0, 1500, 15001), path.time, sold))
+    assert 10 * tenths.mean() == pytest.approx(400, abs=4 * sd / 1500**0.5)
+    assert 10 * tenths.var() == pytest.approx(sd**2, rel=0.06)
+
+    result = ebbstock.simulate(frame, lead_time_model="exact", precision=0.002).iloc[0]
+    assert result.simulated_total_cost == pytest.approx(result[COST], rel=0.02)
+    assert result.simulated_backorders == pytest.approx(result.expected_backorders, rel=0.15)
 
 
 def test_a_budget_too_small_is_reported():
