@@ -55,6 +55,7 @@ def test_random_skus_converge_and_no_nearby_policy_is_cheaper():
 def test_a_row_does_not_depend_on_its_neighbours(solved):
     some = solved.sample(9, random_state=0)
     pd.testing.assert_frame_equal(solve(some), some, check_exact=True)
+    pd.testing.assert_frame_equal(solve(solved[::-1]), solved[::-1], check_exact=True)
 
 
 def test_limits():

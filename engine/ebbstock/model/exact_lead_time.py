@@ -134,6 +134,6 @@ def exact_model(resolution: Resolution, noisy: bool) -> CostModel:
         precision=resolution.precision,
         tolerance=1e-4,
         usual_steps=6,
-        block=640 // evaluations if evaluations < 20 else 640 // evaluations | 1,
+        block=min(max(768 // evaluations, 1), 32),
         variant=f"-{resolution.terms}{'-noisy' * noisy}",
     )

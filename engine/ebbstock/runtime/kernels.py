@@ -27,7 +27,9 @@ _TUNING: dict[str, Any] = {
     # Blocks already run side by side; splitting one among threads only adds hand-overs.
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
 }
-_executables: dict[str, Any] = {}
+# Rows in one pass of the widest loop: four vectors of eight.
+_WIDEST_PASS = 32
+_executables: dict[str, Executable] = {}
 _compiling: dict[str, threading.Lock] = {}
 
 
@@ -66,12 +68,19 @@ def _padded(column: NDArray[Any], start: int, block: int) -> NDArray[Any]:
     return np.concatenate([part, filler.repeat(block - len(part), 0)])
 
 
+def _without_remainder(block: int) -> int:
+    """Rows left over from a vector loop would get scalar code, which rounds differently."""
+    return -(-block // _WIDEST_PASS) * _WIDEST_PASS if block > _WIDEST_PASS else 1 << (block - 1).bit_length()
+
+
 def run_rows(name: str, function: Callable[[Any], Result], columns: Any, block: int) -> Result:
     """`function` on each row of `columns`, a tree of arrays of one length, or scalars.
 
     `name` must identify the function. There is one block size, so a new row count compiles nothing and a row meets
     the same machine code wherever it stands.
     """
+    claim_jax()
+    block = _without_remainder(block)
     leaves, structure = jax.tree.flatten(columns)
     rows = max(len(leaf) for leaf in leaves if np.ndim(leaf))
     leaves = [leaf if np.ndim(leaf) else np.broadcast_to(np.float64(leaf), rows) for leaf in leaves]
