@@ -11,7 +11,8 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from ebbstock.runtime.cache import load_or_compile
+from ebbstock.runtime.cache import Executable
+from ebbstock.runtime.forks import claim_jax
 from ebbstock.runtime.staging import staged
 from ebbstock.runtime.threads import usable_cores
 
