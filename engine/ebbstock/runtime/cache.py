@@ -10,6 +10,8 @@ import os
 import pickle
 import platform
 import tempfile
+import threading
+import uuid
 from collections.abc import Callable
 from functools import cache
 from importlib.metadata import version
@@ -17,6 +19,7 @@ from pathlib import Path
 from typing import Any
 
 import jax
+import numpy as np
 import platformdirs
 from filelock import FileLock
 from jax.experimental import serialize_executable
@@ -55,37 +58,81 @@ def _private_folder() -> Path:
     return folder
 
 
+def _digest(name: str, payload: bytes) -> bytes:
+    return hashlib.sha256(name.encode() + payload).digest()
+
+
+def _deserialize(payload: bytes) -> Any:
+    executable, in_tree, out_tree = pickle.loads(payload)
+    return serialize_executable.deserialize_and_load(executable, in_tree, out_tree, execution_devices=jax.devices()[:1])
+
+
+def _run(compiled: Any, argument: Any) -> list[Any]:
+    """JAX reports some failures only when the results are read."""
+    return [np.asarray(part) for part in jax.tree.leaves(compiled(argument))]
+
+
 def _load(name: str) -> Any | None:
     """The stored executable, or None. Whatever is wrong with the cache, compiling again mends it."""
     with contextlib.suppress(Exception):
         stored = (_private_folder() / name).read_bytes()
         digest, payload = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
-        if hashlib.sha256(payload).digest() == digest:
-            executable, in_tree, out_tree = pickle.loads(payload)
-            devices = jax.devices()[:1]
-            return serialize_executable.deserialize_and_load(executable, in_tree, out_tree, execution_devices=devices)
+        if _digest(name, payload) == digest:
+            return _deserialize(payload)
     return None
 
 
-def _store(name: str, compiled: Any) -> None:
-    """A cache that cannot be written costs time, not correctness."""
+def _working_copy(compiled: Any, argument: Any) -> bytes | None:
     with contextlib.suppress(Exception):
         payload = pickle.dumps(serialize_executable.serialize(compiled))
-        folder = _private_folder()
-        with tempfile.TemporaryDirectory(dir=folder) as scratch:
-            written = Path(scratch) / name
-            written.write_bytes(hashlib.sha256(payload).digest() + payload)
-            written.replace(folder / name)
+        _run(_deserialize(payload), argument)
+        return payload
+    return None
 
 
-def load_or_compile(name: str, compile_it: Callable[[], Any]) -> Any:
-    if (compiled := _load(name)) is not None:
+class Executable:
+    """A function of one argument, loaded from the cache if it is there, and otherwise compiled and stored.
+
+    `compile_as` compiles it under the label that it is given, for arguments shaped like `example`.
+    """
+
+    def __init__(self, name: str, compile_as: Callable[[str], Any], example: Any) -> None:
+        self._name, self._compile_as, self._mending = name, compile_as, threading.Lock()
+        self._stored = _load(name)
+        with contextlib.ExitStack() as stack:
+            if self._stored is None:
+                # Processes that start together, such as a cluster's workers, wait for one of them to compile.
+                with contextlib.suppress(OSError):
+                    stack.enter_context(FileLock(_private_folder() / f"{name}.lock", timeout=_PATIENCE_SECONDS))
+                self._stored = _load(name)
+            self._compiled = self._stored or self._compile(example)
+        self.out_info = self._compiled.out_info
+
+    def __call__(self, argument: Any) -> list[Any]:
+        """The leaves of the result, as NumPy arrays."""
+        compiled = self._compiled
+        try:
+            return _run(compiled, argument)
+        except Exception:
+            if compiled is not self._stored:
+                raise
+        # Machine code is looked up when it is first needed, so a stored executable can load well and fail later.
+        with self._mending:
+            if self._compiled is self._stored:
+                self._compiled = self._compile(argument)
+        return _run(self._compiled, argument)
+
+    def _compile(self, example: Any) -> Any:
+        compiled = self._compile_as(self._name)
+        # A cache that cannot be written costs time, not correctness.
+        with contextlib.suppress(Exception), tempfile.TemporaryDirectory(dir=_private_folder()) as scratch:
+            path, written = _private_folder() / self._name, Path(scratch) / self._name
+            path.unlink(missing_ok=True)
+            payload = _working_copy(compiled, example)
+            if payload is None and jax.config.values["jax_compilation_cache_dir"]:
+                # What comes out of JAX's own cache is copied without its machine code. A new label is not in there.
+                payload = _working_copy(self._compile_as(f"{self._name}-{uuid.uuid4().hex}"), example)
+            if payload is not None:
+                written.write_bytes(_digest(self._name, payload) + payload)
+                written.replace(path)
         return compiled
-    with contextlib.ExitStack() as stack:
-        # Processes that start together, such as a cluster's workers, wait for one of them to compile.
-        with contextlib.suppress(OSError):
-            stack.enter_context(FileLock(_private_folder() / f"{name}.lock", timeout=_PATIENCE_SECONDS))
-        if (compiled := _load(name)) is None:
-            compiled = compile_it()
-            _store(name, compiled)
-    return compiled

@@ -50,13 +50,18 @@ def _supported_tuning() -> dict[str, Any]:
     return supported
 
 
-def _executable(name: str, function: Callable[[Any], Any], example: Any) -> Any:
-    def compile_it() -> Any:
-        return jax.jit(jax.vmap(staged(function))).lower(example).compile(_supported_tuning())
+def _executable(name: str, function: Callable[[Any], Any], example: Any) -> Executable:
+    # Shapes only, because the executable outlives the rows.
+    shapes = jax.tree.map(lambda column: jax.ShapeDtypeStruct(column.shape, column.dtype), example)
+
+    def compile_as(label: str) -> Any:
+        over_rows = jax.vmap(staged(function))
+        over_rows.__name__ = label
+        return jax.jit(over_rows).lower(shapes).compile(_supported_tuning())
 
     with _compiling.setdefault(name, threading.Lock()), jax.enable_x64(True):
         if name not in _executables:
-            _executables[name] = load_or_compile(name, compile_it)
+            _executables[name] = Executable(name, compile_as, example)
     return _executables[name]
 
 
@@ -96,9 +101,9 @@ def run_rows(name: str, function: Callable[[Any], Result], columns: Any, block: 
     def run_block(start: int) -> None:
         # The float64 setting belongs to a thread, so each worker has to ask for it.
         with jax.enable_x64(True):
-            parts = jax.tree.leaves(executable(block_at(start)))
+            parts = executable(block_at(start))
         for result, part in zip(results, parts, strict=True):
-            result[start : start + block] = np.asarray(part)[: rows - start]
+            result[start : start + block] = part[: rows - start]
 
     list(_pool().map(run_block, range(0, rows, block)))
     result: Result = jax.tree.unflatten(result_structure, results)
