@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 import jax
 import numpy as np
 
+from ebbstock.model.costs import Measures
 from ebbstock.model.no_returns import EOQ, NOISY_DEMAND
 from ebbstock.model.normal_lead_time import LEAD_TIME_NORMAL
 from ebbstock.model.types import Policy, Real, Sku
@@ -16,8 +17,9 @@ from ebbstock.solver.batch import Answer, Price, RowSolver
 from ebbstock.solver.driver import Task
 from ebbstock.solver.exact import UNRELIABLE_ABOVE, ExactSolver
 from ebbstock.solver.objective import Objective
-from ebbstock.solver.order_sizes import OrderSizes, constrain, service_shortfall
-from ebbstock.solver.sensitivity import derivatives
+from ebbstock.solver.order_sizes import OrderSizes, constrain
+from ebbstock.solver.sensitivity import OUTPUTS, derivatives
+from ebbstock.solver.whole_levels import service_shortfall
 
 Columns = TypeVar("Columns")
 
@@ -63,8 +65,7 @@ def _groups(sku: Sku, exact: Real, method: str) -> Iterator[tuple[RowSolver, Rea
         choices += [((noisy == n) & (service == bound), ExactSolver(n, bound, method)) for n in (False, True)]
     left = np.ones(len(no_returns), bool)
     for condition, solver in choices:
-        # A batch without rows still needs its columns, and gets them from the first model.
-        if len(rows := np.flatnonzero(left & condition)) or not len(left):
+        if len(rows := np.flatnonzero(left & condition)):
             left[rows] = False
             yield solver, rows
 
@@ -125,12 +126,25 @@ def _solve_against_normal(solver: RowSolver, sku: Sku, sizes: OrderSizes | None,
     return exact
 
 
+def _nothing_priced() -> Priced:
+    """A batch without rows still needs its columns, and no model should be compiled for them."""
+    price = Price(Measures(*np.empty((len(Measures._fields), 0))), np.empty(0))
+    return Priced(price, np.empty(0, np.int8), np.empty(0, bool))
+
+
+def _nothing_solved(settings: Settings) -> Solved:
+    (price, model, flags), numbers = _nothing_priced(), np.empty(0)
+    answer = Answer(Policy(numbers, numbers, numbers, numbers), price, numbers, numbers, flags, numbers)
+    slopes = np.empty((0, len(OUTPUTS), len(Sku._fields))) if settings.derivatives else None
+    return Solved(answer, model, flags, numbers, numbers, slopes)
+
+
 def solve_rows(sku: Sku, sizes: OrderSizes | None, settings: Settings) -> Solved:
     def work(solver: RowSolver, items: Sku, allowed: OrderSizes | None) -> Solved:
         exact = solver.objective.model.name == "lead_time_exact"
         return (_solve_against_normal if exact else _solve_one_model)(solver, items, allowed, settings)
 
-    return _by_model(sku, settings, work, sizes)
+    return _by_model(sku, settings, work, sizes) if len(sku.demand_rate) else _nothing_solved(settings)
 
 
 def price_rows(sku: Sku, policy: Policy, exact: Real) -> Priced:
@@ -142,4 +156,4 @@ def price_rows(sku: Sku, policy: Policy, exact: Real) -> Priced:
             put((priced.price, priced.model), rows, (normal.price, normal.model))
         return priced
 
-    return _by_model(sku, Settings(exact), work, policy)
+    return _by_model(sku, Settings(exact), work, policy) if len(sku.demand_rate) else _nothing_priced()

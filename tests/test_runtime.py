@@ -1,0 +1,157 @@
+"""What is compiled, what is stored, and where it can run."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+
+import ebbstock
+from ebbstock.runtime import cache, kernels
+from support import LEAD_TIME, ROOT, items
+
+DOUBLE = """
+import numpy as np
+from ebbstock.runtime.kernels import run_rows
+def double():
+    return run_rows("double", lambda x: 2 * x + 1, np.arange(3.0), 4).tolist()
+"""
+
+
+def python(code, **environment):
+    command = [sys.executable, "-W", "ignore", "-c", DOUBLE + code]
+    done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.fixture
+def no_kernels(monkeypatch):
+    return lambda: monkeypatch.setattr(kernels, "_executable", lambda name, *_: pytest.fail(f"{name} was needed"))
+
+
+@pytest.fixture
+def doubling(monkeypatch):
+    """Opens a small function's executable as a new process would, and lists its compilations."""
+    monkeypatch.setenv("EBBSTOCK_CACHE_DIR", "cache")
+    compiled, x = [], np.ones(2, np.float32)
+
+    def compile_as(label):
+        compiled.append(label)
+        return jax.jit(lambda x: 2 * x).lower(x).compile()
+
+    return lambda name="double": cache.Executable(name, compile_as, x)(x)[0].tolist(), compiled
+
+
+class FailsWhenRun:
+    out_info = None
+
+    def __call__(self, _):
+        raise jax.errors.JaxRuntimeError("NOT_FOUND: Function not found")
+
+
+@pytest.mark.filterwarnings("ignore::ebbstock.EbbstockWarning")
+@pytest.mark.parametrize("name", ["all_invalid", "header_only"])
+def test_no_valid_row_needs_no_model_under_any_option(no_kernels, name):
+    no_kernels()
+    frame, exact = (
+        pd.read_csv(ROOT / "tests" / "cases" / "items" / f"{name}.csv").assign(pack_size=2.0),
+        {"lead_time_model": "exact"},
+    )
+    for options in ({}, exact, {"integer": True}, exact | {"elasticities": True}, {"solver": "adam"}):
+        assert ebbstock.solve(frame, **options).status.tolist() == ["invalid"] * len(frame)
+    for function in (ebbstock.evaluate, ebbstock.simulate):
+        for options in ({}, exact):
+            assert function(frame.assign(order_quantity=4.0), **options).status.tolist() == ["invalid"] * len(frame)
+
+
+@pytest.mark.parametrize(
+    ("function", "options"),
+    [
+        (ebbstock.solve, {"elasticities": True, "lead_time_model": "exact"}),
+        (ebbstock.solve, {"integer": True}),
+        (ebbstock.evaluate, {"lead_time_model": "exact"}),
+        (ebbstock.simulate, {}),
+    ],
+)
+def test_no_valid_row_gives_the_usual_columns_and_types(no_kernels, function, options):
+    frame = items({"order_quantity": 40.0}, {"order_quantity": 40.0, "holding_cost": -1.0})
+    beside_a_valid_row = function(frame, **options)[1:]
+    no_kernels()
+    pd.testing.assert_frame_equal(function(frame[1:], **options), beside_a_valid_row)
+
+
+def test_an_unchanged_result_is_compared_without_a_model(no_kernels):
+    result = ebbstock.solve(items({}, LEAD_TIME))
+    no_kernels()
+    assert ebbstock.diff(result, result).empty
+
+
+def test_executables_are_stored_whole_beside_a_warm_jax_cache():
+    environment = {
+        "EBBSTOCK_CACHE_DIR": "ours",
+        "JAX_COMPILATION_CACHE_DIR": "theirs",
+        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+    }
+    python("double()", **environment)
+    shutil.rmtree("ours")
+    python("double()", **environment)
+    (stored,) = Path("ours").glob("*/double-4")
+    written = stored.stat().st_mtime_ns
+    assert python("print(double())", **environment) == "[1.0, 3.0, 5.0]\n"
+    assert stored.stat().st_mtime_ns == written
+
+
+def test_a_stored_executable_that_fails_when_run_is_replaced(doubling, monkeypatch):
+    run, compiled = doubling
+    run()
+    with monkeypatch.context() as patch:
+        patch.setattr(cache, "_load", lambda name: FailsWhenRun())
+        assert (run(), len(compiled)) == ([2, 2], 2)
+    assert (run(), len(compiled)) == ([2, 2], 2)
+
+
+def test_an_executable_stored_under_another_name_is_not_used(doubling):
+    run, compiled = doubling
+    run()
+    (stored,) = Path("cache").glob("*/double")
+    stored.rename(stored.with_name("other"))
+    run("other")
+    assert compiled == ["double", "other"]
+
+
+def test_an_executable_whose_copy_fails_is_not_stored(doubling, monkeypatch):
+    monkeypatch.setattr(cache, "_deserialize", lambda payload: FailsWhenRun())
+    assert doubling[0]() == [2, 2]
+    assert not list(Path("cache").glob("*/double"))
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")
+def test_a_child_forked_after_a_solve_fails_with_the_remedy():
+    code = """
+import multiprocessing, ebbstock
+def in_a_child(function, *arguments):
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        return pool.apply_async(function, arguments).get(120)
+print(in_a_child(double))
+ebbstock.solve("in.csv")
+try:
+    in_a_child(ebbstock.solve, "in.csv")
+except ebbstock.EbbstockError as error:
+    print(error)
+"""
+    items().to_csv("in.csv", index=False)
+    before, after = python(code).splitlines()
+    assert before == "[1.0, 3.0, 5.0]"
+    assert "forked" in after
+    assert 'get_context("spawn")' in after
+
+
+@pytest.mark.parametrize(("asked", "used"), [(1, 1), (3, 4), (13, 16), (32, 32), (258, 288), (4128, 4128)])
+def test_blocks_leave_no_rows_to_a_scalar_loop(asked, used):
+    assert kernels._without_remainder(asked) == used
