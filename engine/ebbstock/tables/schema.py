@@ -83,9 +83,9 @@ PARAMETERS = (
     Column("service_level", "Least share of time without backorders", "", "", Range(0, 1, strict=True), kind="share"),
 )
 ORDER_LIMITS = (
-    Column("pack_size", "q is a whole multiple of this", "", "units", POSITIVE),
-    Column("min_order_quantity", "Least q", "", "units", POSITIVE),
-    Column("max_order_quantity", "Greatest q", "", "units", POSITIVE),
+    Column("pack_size", "q is a whole multiple of this. 0 means no limit", "", "units", NOT_NEGATIVE),
+    Column("min_order_quantity", "Least q. 0 means no limit", "", "units", NOT_NEGATIVE),
+    Column("max_order_quantity", "Greatest q. 0 means no limit", "", "units", NOT_NEGATIVE),
 )
 LEAD_TIME_DAYS = Column("lead_time_days", "Becomes `lead_time`; needs `--time-unit`", "", "days", NOT_NEGATIVE)
 INPUTS = (*KEY, *PARAMETERS, LEAD_TIME_DAYS, *ORDER_LIMITS)

@@ -34,11 +34,12 @@ def check_order_sizes(rows: Rows, integer: bool) -> OrderSizes | None:
     if not integer and not any(name in rows.given for name in _LIMITS):
         return None
     sound = ~rows.problems.noted
-    pack, least, most = (np.where(sound, rows[name], np.nan) for name in _LIMITS)
+    # An ERP writes 0 for no limit.
+    pack, least, most = (np.where(sound & (rows[name] > 0), rows[name], np.nan) for name in _LIMITS)
     sizes = allowed_sizes(pack, least, most, integer)
 
     def contradiction(row: int) -> str:
-        given = ", ".join(f"{name} = {rows[name][row]:.10g}" for name in _LIMITS if not np.isnan(rows[name][row]))
+        given = ", ".join(f"{name} = {rows[name][row]:.10g}" for name in _LIMITS if rows[name][row] > 0)
         return f"no {'whole ' * integer}order quantity meets {given}; relax one of them"
 
     rows.problems.add(sizes.least > sizes.most, contradiction)
