@@ -7,7 +7,9 @@ import pytest
 import ebbstock
 from ebbstock.model import Policy, Sku
 from ebbstock.solver.portfolio import price_rows
-from support import BASE_COST, COST, KINDS, LEAD_TIME, POLICY, controllable, items, random_items
+from support import BASE_COST, COST, KINDS, LEAD_TIME, POLICY, ROOT, controllable, items, random_items
+
+CASES = ROOT / "tests" / "cases" / "items"
 
 
 def cheapest_by_brute_force(row, candidates, exact=False):
@@ -47,6 +49,59 @@ def test_whole_units_match_brute_force(kind):
     candidates = [c for c in itertools.product(reorder_points, range(1, 13), range(18), range(18)) if c[2] <= c[3]]
     for _, row in result.iterrows():
         assert row[COST] == pytest.approx(cheapest_by_brute_force(row, candidates), rel=1e-10)
+
+
+def slow_movers(count):
+    rng = np.random.default_rng(0)
+
+    def between(low, high):
+        return np.exp(rng.uniform(np.log(low), np.log(high), count))
+
+    def in_half(values):
+        return np.where(rng.random(count) < 0.5, values, np.nan)
+
+    holding = between(3, 30)
+    return items(*[{}] * count).assign(
+        demand_rate=between(2, 30),
+        return_fraction=rng.uniform(0.05, 0.9, count),
+        mean_return_size=between(0.7, 4),
+        disposal_opportunity_rate=between(1, 50),
+        holding_cost=holding,
+        order_fixed_cost=between(1, 30),
+        disposal_fixed_cost=between(0.5, 20),
+        disposal_unit_cost=rng.uniform(-2.5, 3, count),
+        lead_time=in_half(between(0.02, 0.5)),
+        backorder_cost=in_half(holding * between(0.3, 10)),
+        pack_size=in_half(rng.integers(2, 7, count)),
+        service_level=rng.choice([0.7, 0.8, 0.9, 0.95, 0.97, 0.99], count),
+    )
+
+
+def test_whole_units_under_a_service_level_match_brute_force():
+    result = ebbstock.solve(slow_movers(300), integer=True)
+    assert (result[POLICY] % 1 == 0).all(axis=None)
+    assert (result.in_stock_probability >= result.service_level - 1e-9).all()
+    nearby = np.array([c for c in itertools.product(range(-3, 4), range(-3, 4), range(24), range(24)) if c[2] <= c[3]])
+    for _, row in result.iterrows():
+        candidates = nearby * [1, np.fmax(row.pack_size, 1), 1, 1] + [row.reorder_point, row.order_quantity, 0, 0]
+        assert row[COST] <= cheapest_by_brute_force(row, candidates[candidates[:, 1] > 0]) * (1 + 1e-6), row.sku
+
+
+def test_a_lower_reorder_point_can_pay_for_keeping_more():
+    row = ebbstock.solve(CASES / "integer_service.csv", integer=True).iloc[0]
+    assert row[POLICY].tolist() == [1, 5, 2, 2]
+    assert row[COST] == pytest.approx(131.03, abs=0.005)
+
+
+def test_a_limit_of_zero_is_no_limit():
+    assert ebbstock.solve(CASES / "zero_limits.csv").order_quantity.tolist() == pytest.approx([40] * 4)
+    zeros = dict.fromkeys(["pack_size", "min_order_quantity", "max_order_quantity"], 0)
+    assert ebbstock.solve(items(), defaults=zeros)[COST][0] == pytest.approx(BASE_COST)
+    assert ebbstock.solve(items(zeros), integer=True)[POLICY].equals(ebbstock.solve(items(), integer=True)[POLICY])
+    assert ebbstock.evaluate(ebbstock.solve(items(zeros))).warning.isna().all()
+    for name in zeros:
+        assert ebbstock.sweep(items(), vary={name: [0, 12]})[COST][0] == pytest.approx(BASE_COST)
+        assert ebbstock.solve(items({name: -1})).status[0] == "invalid"
 
 
 def test_whole_units_under_the_exact_cost():

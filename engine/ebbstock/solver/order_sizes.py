@@ -1,25 +1,20 @@
 """The cheapest policy that a supplier will accept: limits on q, whole packs and whole units."""
 
-import itertools
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-from ebbstock.model.costs import Measures
-from ebbstock.model.types import Policy, Real, Sku
+from ebbstock.model.types import Real, Sku
 from ebbstock.runtime.kernels import put, take
 from ebbstock.solver.batch import Answer, RowSolver
 from ebbstock.solver.driver import Task
+from ebbstock.solver.whole_levels import round_levels, service_shortfall
 
 _ROUNDING = 1e-9
 _FINEST_PACK = 10**6
-_MOST_MOVES = 200
-_NEGLIGIBLE_GAIN = 1e-11
 # Every neighbour of every row is priced in one call, so this bounds the memory.
 _ROWS_AT_ONCE = 8192
-_ALL_MOVES = np.array([move for move in itertools.product((0, 1, -1), repeat=3) if any(move)])
-_AXIS_MOVES = np.array([(1, 0, 0), (0, 1, 0), (0, 0, 1), (0, 1, 1)] * 2) * np.repeat([1, -1], 4)[:, None]
 
 
 class OrderSizes(NamedTuple):
@@ -66,48 +61,6 @@ def allowed_sizes(pack: Real, least: Real, most: Real, integer: bool) -> OrderSi
     )
 
 
-def service_shortfall(sku: Sku, measures: Measures) -> Real:
-    return np.maximum(sku.service_level - measures.in_stock_probability - _ROUNDING, 0.0)
-
-
-def _round_levels(solver: RowSolver, sku: Sku, policy: Policy) -> Policy:
-    """From the nearest whole s, M and Q, move to the best neighbour until none is better."""
-    quick = solver.objective.model.precision < 1e-9
-    moves = _ALL_MOVES if quick else _AXIS_MOVES
-    levels = np.round([policy.reorder_point, policy.dispose_down_to_offset, policy.keep_offset])
-    may_run_short = (sku.backorder_cost > 0) | (sku.service_level > 0)
-    lowest_s = np.where(may_run_short, -np.inf, np.ceil(policy.reorder_point * (1 - _ROUNDING)))
-    levels[0] = np.maximum(levels[0], lowest_s)
-
-    # A service level is a promise, so it is checked on the final price, not on an estimate.
-    closely = not quick and solver.objective.service_bound
-
-    def judge(rows: Real, s: Real, M: Real, Q: Real) -> tuple[Real, Real]:
-        items, tried = take(sku, rows), Policy(s, policy.order_quantity[rows], np.clip(M, 0, np.abs(Q)), np.abs(Q))
-        measures = solver.price(items, tried).measures if closely else solver.estimate(items, tried)
-        allowed = (M >= 0) & (M <= Q) & (s >= lowest_s[rows])
-        return np.where(allowed, service_shortfall(items, measures), np.inf), measures.controllable_cost
-
-    rows = np.arange(levels.shape[1])
-    (shortfall, cost), stride = judge(rows, *levels), np.ones(len(rows))
-    for _ in range(_MOST_MOVES):
-        if not len(rows):
-            break
-        tried = levels[:, rows, None] + moves.T[:, None, :] * stride[rows, None]
-        shortfalls, costs = (x.reshape(len(rows), -1) for x in judge(rows.repeat(len(moves)), *tried.reshape(3, -1)))
-        pick = np.arange(len(rows)), np.lexsort((costs, shortfalls))[:, 0]
-        cheaper = (shortfalls[pick] == shortfall[rows]) & (costs[pick] < cost[rows] * (1 - _NEGLIGIBLE_GAIN))
-        better = (shortfalls[pick] < shortfall[rows]) | cheaper
-        levels[:, rows[better]] = tried[:, *pick][:, better]
-        shortfall[rows[better]], cost[rows[better]] = shortfalls[pick][better], costs[pick][better]
-        # The slack that rounding s up leaves can move M and Q far, so a move that pays is followed by a longer one.
-        unfinished = better | (stride[rows] > 1)
-        stride[rows] = np.where(better, 2 * stride[rows], 1)
-        rows = rows[unfinished]
-    # Adding zero turns −0 into 0.
-    return Policy(levels[0] + 0.0, policy.order_quantity, levels[1], levels[2])
-
-
 def _cost(sku: Sku, answer: Answer) -> Real:
     usable = answer.converged & (service_shortfall(sku, answer.price.measures) == 0)
     return np.where(usable, answer.price.measures.controllable_cost, np.inf)
@@ -139,7 +92,7 @@ def constrain(solver: RowSolver, sku: Sku, sizes: OrderSizes, integer: bool, fre
             rows, items, tried = rows[promising], take(items, promising), take(tried, promising)
             bound = _cost(items, tried)
             if integer and len(rows):
-                whole = _round_levels(solver, items, tried.policy)
+                whole = round_levels(solver, items, tried.policy, bound, best[rows])
                 tried = tried._replace(policy=whole, price=solver.price(items, whole))
             cost = _cost(items, tried)
             better = cost < best[rows]

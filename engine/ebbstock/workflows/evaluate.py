@@ -8,8 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ebbstock.runtime.kernels import take
-from ebbstock.solver.order_sizes import OrderSizes, service_shortfall
+from ebbstock.solver.order_sizes import OrderSizes
 from ebbstock.solver.portfolio import Settings, price_rows, solve_rows
+from ebbstock.solver.whole_levels import service_shortfall
 from ebbstock.tables import schema
 from ebbstock.tables.rows import read_rows
 from ebbstock.tables.source import Chunk

@@ -1,0 +1,145 @@
+"""The cheapest whole s, M and Q for a given q."""
+
+import itertools
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ebbstock.model.costs import Measures
+from ebbstock.model.types import Policy, Real, Sku
+from ebbstock.runtime.kernels import put, take
+from ebbstock.solver.batch import RowSolver
+
+_ROUNDING = 1e-9
+_MOST_MOVES = 200
+# Nested searches multiply, so each is kept short, and they are spared where a unit of stock is under 1% of the cost.
+_MOST_NESTED_MOVES = 16
+_SLOW_MOVER_UNITS = 100
+_NEGLIGIBLE_GAIN = 1e-11
+# Where disposals are rare, M and Q shave ever less off a shortfall that they cannot remove.
+_NEGLIGIBLE_RELIEF = 1e-4
+# Moves in (s, M, Q).
+_ALL_MOVES = np.array([move for move in itertools.product((0, 1, -1), repeat=3) if any(move)])
+_AXIS_MOVES = np.array([(1, 0, 0), (0, 1, 0), (0, 0, 1), (0, 1, 1)] * 2) * np.repeat([1, -1], 4)[:, None]
+_JOINT_MOVES = np.array([(0, 1, 1), (0, -1, -1)])
+_LEAP = np.array([0, 6, 6])
+_Q_MOVES = np.array([(0, 0, 1), (0, 0, -1)])
+# Whole levels meet the service boundary in steps, and the next step but one can fit better than the next.
+_M_MOVES = np.array([(0, 1, 0), (0, -1, 0), (0, 2, 0), (0, -2, 0)])
+
+
+class _Trial(NamedTuple):
+    levels: Real  # a row of s, M and Q for each
+    shortfall: Real  # infinite for levels that are not allowed
+    cost: Real
+
+
+# From some SKUs' row numbers and levels, to those levels or better ones nearby.
+_Judge = Callable[[Real, Real], _Trial]
+
+
+def service_shortfall(sku: Sku, measures: Measures) -> Real:
+    return np.maximum(sku.service_level - measures.in_stock_probability - _ROUNDING, 0.0)
+
+
+def _beats(new: _Trial, old: _Trial) -> Real:
+    cheaper = (new.shortfall == 0) & (new.cost < old.cost * (1 - _NEGLIGIBLE_GAIN))
+    return (new.shortfall < old.shortfall * (1 - _NEGLIGIBLE_RELIEF)) | cheaper
+
+
+def _descend(judge: _Judge, moves: Real, most: int, ceiling: Real, rows: Real, start: Real) -> _Trial:
+    """Move to the best neighbour until none is better. Service costs money, so it is not sought above `ceiling`."""
+    best, stride, going = judge(rows, start), np.ones(len(rows)), np.arange(len(rows))
+    for _ in range(most):
+        if not len(going):
+            break
+        levels = best.levels[going, None] + moves * stride[going, None, None]
+        tried = judge(rows[going].repeat(len(moves)), levels.reshape(-1, 3))
+        pick = np.lexsort((tried.cost.reshape(len(going), -1), tried.shortfall.reshape(len(going), -1)))[:, 0]
+        tried = take(tried, pick + len(moves) * np.arange(len(going)))
+        better = _beats(tried, take(best, going))
+        hopeless = better & (tried.shortfall > 0) & (tried.cost > np.maximum(ceiling[rows[going]], best.cost[going]))
+        put(best, going[better], take(tried, better))
+        # The slack that rounding s up leaves can move M and Q far, so a move that pays is followed by a longer one.
+        unfinished = (better | (stride[going] > 1)) & ~hopeless
+        stride[going] = np.where(better, 2 * stride[going], 1)
+        going = going[unfinished]
+    return best
+
+
+def _follow_boundary(judge: _Judge, ceiling: Real, rows: Real, start: Real) -> _Trial:
+    """Under a service level a good move changes several levels at once, by unequal amounts, and no neighbour is one.
+
+    So the searches are nested: each s gets its best M, and each M its best Q, which puts it on the boundary.
+    """
+
+    together = partial(_descend, judge, _JOINT_MOVES, _MOST_NESTED_MOVES, ceiling)
+
+    def with_best_Q(rows: Real, levels: Real) -> _Trial:
+        s, M, Q = levels.T
+        allowed = np.stack([s, np.maximum(M, 0), np.maximum(Q, M)], axis=1)
+        return _descend(judge, _Q_MOVES, _MOST_NESTED_MOVES, ceiling, rows, allowed)
+
+    def with_best_M(rows: Real, levels: Real) -> _Trial:
+        # Q alone would reach the boundary far from its cheap part, where Q − M is about what it was.
+        found = together(rows, levels)
+        # Under the normal model, keeping a little more can lower the service where keeping much more raises it.
+        if len(stuck := np.flatnonzero(found.shortfall > 0)):
+            beyond = together(rows[stuck], levels[stuck] + _LEAP)
+            put(found, stuck[beyond.shortfall == 0], take(beyond, beyond.shortfall == 0))
+        if (near := (found.shortfall == 0) | (found.cost < ceiling[rows])).any():
+            put(
+                found,
+                near,
+                _descend(with_best_Q, _M_MOVES, _MOST_NESTED_MOVES, ceiling, rows[near], found.levels[near]),
+            )
+        return found
+
+    best = with_best_M(rows, start)
+    for direction in (-1, 1):
+        going, levels = np.arange(len(rows)), start.copy()
+        for _ in range(_MOST_NESTED_MOVES):
+            if not len(going):
+                break
+            ceiling[rows] = np.minimum(ceiling[rows], np.where(best.shortfall == 0, best.cost, np.inf))
+            levels[:, 0] += direction
+            tried = with_best_M(rows[going], levels)
+            better = _beats(tried, take(best, going))
+            put(best, going[better], take(tried, better))
+            going, levels = going[better], tried.levels[better]
+    return best
+
+
+def round_levels(solver: RowSolver, sku: Sku, policy: Policy, cost: Real, to_beat: Real) -> Policy:
+    """Whole levels near those of `policy`, which costs `cost`. Little is spent on any dearer than `to_beat`."""
+    quick = solver.objective.model.precision < 1e-9
+    start = np.round(np.stack([policy.reorder_point, policy.dispose_down_to_offset, policy.keep_offset], axis=1))
+    promised = sku.service_level > 0
+    lowest_s = np.where((sku.backorder_cost > 0) | promised, -np.inf, np.ceil(policy.reorder_point * (1 - _ROUNDING)))
+    nested = promised & (cost < _SLOW_MOVER_UNITS * sku.holding_cost)
+    start[:, 0] = np.where(nested, np.ceil(policy.reorder_point), np.maximum(start[:, 0], lowest_s))
+
+    # A service level is a promise, so it is checked on the final price, not on an estimate.
+    closely = not quick and solver.objective.service_bound
+
+    def judge(rows: Real, levels: Real) -> _Trial:
+        s, M, Q = levels.T
+        trial = _Trial(levels.copy(), np.full(len(rows), np.inf), np.full(len(rows), np.inf))
+        allowed = (M >= 0) & (M <= Q) & (s >= lowest_s[rows])
+        if allowed.any():
+            items, tried = take(sku, rows[allowed]), take(Policy(s, policy.order_quantity[rows], M, Q), allowed)
+            measures = solver.price(items, tried).measures if closely else solver.estimate(items, tried)
+            put(trial[1:], allowed, (service_shortfall(items, measures), measures.controllable_cost))
+        return trial
+
+    whole = start.copy()
+    if len(rows := np.flatnonzero(~nested)):
+        moves, unlimited = _ALL_MOVES if quick else _AXIS_MOVES, np.full(len(start), np.inf)
+        whole[rows] = _descend(judge, moves, _MOST_MOVES, unlimited, rows, start[rows]).levels
+    if len(rows := np.flatnonzero(nested)):
+        whole[rows] = _follow_boundary(judge, to_beat.copy(), rows, start[rows]).levels
+    # Adding zero turns −0 into 0.
+    s, M, Q = whole.T + 0.0
+    return Policy(s, policy.order_quantity, M, Q)
