@@ -1,15 +1,18 @@
 import jax
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 import ebbstock
+from ebbstock.tables.notes import causes
 from support import (
     BASE_COST,
     COST,
     KINDS,
     LEAD_TIME,
     POLICY,
+    ROOT,
     assert_same_policy,
     controllable,
     items,
@@ -17,6 +20,7 @@ from support import (
     reference,
 )
 
+CASES = ROOT / "tests" / "cases" / "items"
 NO_RETURNS = {"return_fraction": 0, "mean_return_size": np.nan, "order_unit_cost": 0}
 
 
@@ -156,6 +160,21 @@ def test_a_row_beyond_float64_is_not_called_ok():
     result = ebbstock.solve(items({"demand_rate": 1e300, "order_fixed_cost": 1e300}, {}))
     assert result.status.tolist() == ["not_converged", "ok"]
     assert np.isnan(result.order_quantity[0])
+    assert list(causes(pa.array(result.message))) == [
+        "the optimiser did not reach an optimum; check the row for values in the wrong units"
+    ]
+
+
+def test_rows_in_a_level_valley_are_solved():
+    frame = pd.read_csv(CASES / "not_converged.csv")
+    result = ebbstock.solve(frame)
+    assert (result.status == "ok").all()
+    assert result.in_stock_probability[4] == pytest.approx(frame.service_level[4], abs=1e-9)
+    for factor in (0.1, 0.8, 1.25, 10):
+        q = result.order_quantity * factor
+        other = ebbstock.solve(frame.assign(min_order_quantity=q, max_order_quantity=q))
+        assert (other.status == "ok").all()
+        assert (controllable(other) >= controllable(result) * (1 - 1e-8)).all()
 
 
 @pytest.mark.parametrize(

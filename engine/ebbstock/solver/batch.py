@@ -10,6 +10,7 @@ from ebbstock.model.types import Policy, Real, Sku
 from ebbstock.runtime.kernels import put, run_rows, take
 from ebbstock.solver.driver import METHODS, Solution, Task, minimise
 from ebbstock.solver.objective import Objective
+from ebbstock.solver.stalled import search_order_quantity
 
 
 class Price(NamedTuple):
@@ -64,11 +65,19 @@ class RowSolver:
 
     def optimise(self, task: Task) -> Answer:
         solution = minimise_rows(self.objective, self.method, task)
+        self._finish_stalled(task, solution)
         policy = within_limits(solution.policy, task)
         measures = solution.measures or self.estimate(task.sku, policy)
         converged = (solution.residual <= self.objective.model.tolerance) & np.isfinite(measures.expected_total_cost)
         error, phase = np.full((2, len(converged)), np.nan)
         return Answer(policy, Price(measures, error), solution.iterations, solution.residual, converged, phase)
+
+    def _finish_stalled(self, task: Task, solution: Solution) -> None:
+        tolerance = self.objective.model.tolerance
+        rows = np.flatnonzero((solution.residual > tolerance) & np.isfinite(solution.controllable_cost))
+        if len(rows) and self.method == "newton":
+            run = partial(minimise_rows, self.objective, self.method)
+            put(solution, rows, search_order_quantity(run, tolerance, take(task, rows), take(solution, rows)))
 
 
 def within_limits(policy: Policy, task: Task) -> Policy:

@@ -76,12 +76,7 @@ class Solve:
         answer = solved.answer
 
         remedy = "use the default solver" if self.solver == "adam" else "check the row for values in the wrong units"
-        rows.reject(
-            valid.spread(~answer.converged, False),
-            f"the optimiser stopped with {{optimality_residual}} after {{iterations}}; {remedy}",
-            optimality_residual=valid.spread(answer.residual),
-            iterations=valid.spread(answer.iterations),
-        )
+        rows.reject(valid.spread(~answer.converged, False), f"the optimiser did not reach an optimum; {remedy}")
         rows.warn(valid.spread(solved.fell_back, False), FELL_BACK)
 
         results: dict[str, Any] = {"model": solved.model, **policy_columns(sku, answer.policy)}

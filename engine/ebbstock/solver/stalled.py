@@ -1,0 +1,39 @@
+"""A second way to the optimum, for rows whose slope in q is lost in rounding.
+
+With α near 1, or backorders that are almost free, q and s can trade off along a valley so level that Newton's method
+wanders in it. With q held the other levels still settle, so q is found by comparing costs.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ebbstock.runtime.kernels import put, take
+from ebbstock.solver.driver import Solution, Task
+
+# In log q. Each round tries these points around the best so far, and the next looks between its neighbours.
+_GRID = np.linspace(-8, 8, 9)
+_ZOOM, _ROUNDS = 4, 10
+_SAME_COST = 1e-7
+
+
+def search_order_quantity(
+    minimise: Callable[[Task], Solution], tolerance: float, task: Task, stalled: Solution
+) -> Solution:
+    """Rows come back as they were unless a converged answer is as cheap as the point where they stalled."""
+    each = np.arange(len(stalled.residual))
+    best, least, rows = take(stalled, each), np.full(len(each), np.inf), each.repeat(len(_GRID))
+    tasks = take(task, rows)
+    for zooms in range(_ROUNDS):
+        q = np.outer(best.policy.order_quantity, np.exp(_GRID / _ZOOM**zooms)).ravel()
+        q = np.clip(q, tasks.min_order_quantity, tasks.max_order_quantity)
+        tried = minimise(tasks._replace(min_order_quantity=q, max_order_quantity=q, start=take(best.policy, rows)))
+        costs = np.where(tried.residual <= tolerance, tried.controllable_cost, np.inf)
+        pick = costs.reshape(len(each), -1).argmin(axis=1) + len(_GRID) * each
+        better = costs[pick] < least
+        put(best, better, take(tried, pick[better]))
+        least[better] = costs[pick[better]]
+    best = best._replace(iterations=best.iterations + stalled.iterations)
+    failed = ~(least <= stalled.controllable_cost + _SAME_COST * np.abs(stalled.controllable_cost))
+    put(best, failed, take(stalled, failed))
+    return best
