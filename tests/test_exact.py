@@ -52,6 +52,15 @@ def test_random_skus_converge_and_no_nearby_policy_is_cheaper():
     assert (controllable(ebbstock.evaluate(moved, lead_time_model="exact")) > controllable(result) * (1 - 5e-4)).all()
 
 
+def test_the_warning_separates_poor_normal_policies_from_good_ones():
+    frame = random_items(300, "lead_time", seed=1)
+    result, warned = solve(frame), ebbstock.solve(frame).warning.notna()
+    excess = result.saving_over_normal_policy / controllable(result)
+    assert warned[excess > 0.1].mean() > 0.85
+    assert warned[excess < 0.02].mean() < 0.1
+    assert result.warning.isna().all()
+
+
 def test_a_row_does_not_depend_on_its_neighbours(solved):
     some = solved.sample(9, random_state=0)
     pd.testing.assert_frame_equal(solve(some), some, check_exact=True)

@@ -156,6 +156,13 @@ def test_adam_finds_the_same_optima():
     assert_same_policy(adam, reference_policy(adam), 1e-4)
 
 
+def test_rare_returns_keep_the_papers_numbers_and_get_a_warning():
+    result = ebbstock.solve(CASES / "rare_returns.csv")
+    assert result.warning.tolist() == ["the normal approximation is poor here; use --lead-time-model exact"] * 2
+    assert result[COST].tolist() == pytest.approx([484.86, 778.61], abs=0.01)
+    assert ebbstock.solve(items({}, LEAD_TIME | {"lead_time": 0.1})).warning.isna().all()
+
+
 def test_a_row_beyond_float64_is_not_called_ok():
     result = ebbstock.solve(items({"demand_rate": 1e300, "order_fixed_cost": 1e300}, {}))
     assert result.status.tolist() == ["not_converged", "ok"]

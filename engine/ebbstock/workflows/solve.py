@@ -7,10 +7,12 @@ import numpy as np
 import pyarrow as pa
 
 from ebbstock.errors import EbbstockError, require_one_of
+from ebbstock.model.normal_doubt import is_poorly_normal
+from ebbstock.model.types import Sku
 from ebbstock.runtime.kernels import take
 from ebbstock.solver.driver import METHODS
 from ebbstock.solver.order_sizes import OrderSizes, allowed_sizes
-from ebbstock.solver.portfolio import Settings, solve_rows
+from ebbstock.solver.portfolio import MODEL_NAMES, Settings, Solved, solve_rows
 from ebbstock.tables import schema
 from ebbstock.tables.rows import Rows, read_rows
 from ebbstock.tables.source import Chunk
@@ -19,6 +21,7 @@ from ebbstock.workflows.elasticities import sensitivity_columns
 from ebbstock.workflows.results import FELL_BACK, Valid, assemble, policy_columns, price_columns
 
 _LIMITS = schema.names(schema.ORDER_LIMITS)
+_POORLY_NORMAL = "the normal approximation is poor here; use --lead-time-model exact"
 
 
 def check_lead_time_model(name: str) -> None:
@@ -44,6 +47,15 @@ def check_order_sizes(rows: Rows, integer: bool) -> OrderSizes | None:
 
     rows.problems.add(sizes.least > sizes.most, contradiction)
     return sizes
+
+
+def _warn_of_poor_approximation(valid: Valid, sku: Sku, solved: Solved) -> None:
+    normal = (solved.model == MODEL_NAMES.index("lead_time_normal")) & ~solved.fell_back
+    if normal.any():
+        with np.errstate(all="ignore"):
+            poor = normal & is_poorly_normal(sku, solved.answer.policy, solved.answer.price.measures)
+        # Not `Rows.warn`, which formats a message for each row: this one may go to most of a million.
+        valid.rows.warnings.add(valid.spread(poor, False), _POORLY_NORMAL)
 
 
 @dataclass(frozen=True)
@@ -78,6 +90,7 @@ class Solve:
         remedy = "use the default solver" if self.solver == "adam" else "check the row for values in the wrong units"
         rows.reject(valid.spread(~answer.converged, False), f"the optimiser did not reach an optimum; {remedy}")
         rows.warn(valid.spread(solved.fell_back, False), FELL_BACK)
+        _warn_of_poor_approximation(valid, sku, solved)
 
         results: dict[str, Any] = {"model": solved.model, **policy_columns(sku, answer.policy)}
         results |= price_columns(answer.price, exact)
