@@ -1,6 +1,6 @@
 """Print docs/columns.md from the schema. `make docs` runs this."""
 
-from ebbstock.tables import schema
+from ebbstock.columns import schema
 
 GROUPS = [
     (
@@ -40,7 +40,7 @@ GROUPS = [
 
 
 def page() -> str:
-    lines = ["# Columns", "", "Generated from `tables/schema.py` by `make docs`."]
+    lines = ["# Columns", "", "Generated from `columns/schema.py` by `make docs`."]
     for title, note, columns in GROUPS:
         cells = {
             "Column": [f"`{column.name}`" for column in columns],

@@ -12,8 +12,8 @@ import typer
 
 import ebbstock
 from ebbstock.cli.app import app
+from ebbstock.columns import schema
 from ebbstock.nightly.job_file import KEYS, LOG_KEYS
-from ebbstock.tables import schema
 from support import BASE_COST, COST, ROOT
 
 STORED = ROOT / "tests" / "format_1"

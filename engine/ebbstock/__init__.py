@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from ebbstock import plots as plots
     from ebbstock.api import backtest, diff, estimate, evaluate, simulate, solve, sweep
     from ebbstock.nightly.run import run
+    from ebbstock.operations.one_sku import sample_path
     from ebbstock.reporting.page import report
-    from ebbstock.workflows.one_sku import sample_path
 
 __all__ = [
     "EbbstockError",
@@ -30,7 +30,7 @@ __all__ = [
     "sweep",
 ]
 
-_HOMES = {"run": "nightly.run", "report": "reporting.page", "sample_path": "workflows.one_sku"}
+_HOMES = {"run": "nightly.run", "report": "reporting.page", "sample_path": "operations.one_sku"}
 
 
 def __getattr__(name: str) -> Any:

@@ -10,20 +10,20 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from ebbstock.tables import schema
-from ebbstock.tables.reading import Reading
-from ebbstock.tables.source import Input
-from ebbstock.tables.writers import result_metadata
-from ebbstock.workflows.backtest import backtest_policies
-from ebbstock.workflows.diff import compare
-from ebbstock.workflows.estimate import estimate_from_log
-from ebbstock.workflows.evaluate import POLICY_INPUTS, Evaluate
-from ebbstock.workflows.log_options import DateLike, LogOptions, Rules
-from ebbstock.workflows.pipeline import Operation, collect, work_on
-from ebbstock.workflows.simulate import Simulate
-from ebbstock.workflows.solve import Solve
-from ebbstock.workflows.stored import to_frame
-from ebbstock.workflows.sweep import MAX_POINTS, sweep_work
+from ebbstock.columns import schema
+from ebbstock.columns.source import Input
+from ebbstock.columns.stored import to_frame
+from ebbstock.execution.pipeline import Operation, collect, work_on
+from ebbstock.formats.reading import Reading
+from ebbstock.formats.writers import result_metadata
+from ebbstock.history.backtest import backtest_policies
+from ebbstock.history.estimate import estimate_from_log
+from ebbstock.history.log_options import DateLike, LogOptions, Rules
+from ebbstock.operations.diff import compare
+from ebbstock.operations.evaluate import POLICY_INPUTS, Evaluate
+from ebbstock.operations.simulate import Simulate
+from ebbstock.operations.solve import Solve
+from ebbstock.operations.sweep import MAX_POINTS, sweep_work
 
 
 def _like(given: Input, table: pa.Table, metadata: dict[str, Any]) -> pd.DataFrame:

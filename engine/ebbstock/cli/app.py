@@ -14,13 +14,13 @@ import typer
 from ebbstock.cli import display
 from ebbstock.cli import options as shared
 from ebbstock.cli.options import ClusterOptions, HistoryOptions, OutputOptions, ReadingOptions, SolveOptions
+from ebbstock.columns import schema
 from ebbstock.errors import EbbstockError, EbbstockWarning
-from ebbstock.tables import schema
 from ebbstock.version import __version__
 
 if TYPE_CHECKING:
-    from ebbstock.workflows.pipeline import Work
-    from ebbstock.workflows.summary import Summary
+    from ebbstock.execution.pipeline import Work
+    from ebbstock.execution.summary import Summary
 
 UNUSABLE, TOO_MANY_FAILED, INTERRUPTED = 2, 3, 130
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
@@ -64,7 +64,7 @@ def _finish(summary: "Summary", out: OutputOptions) -> None:
 
 
 def _write(work: "Work", out: OutputOptions, cluster: ClusterOptions) -> None:
-    from ebbstock.workflows.pipeline import Execution, write
+    from ebbstock.execution.pipeline import Execution, write
 
     with display.watching(work) as on_progress:
         summary = write(work, out.output, Execution(cluster.scheduler, cluster.workers, on_progress))
@@ -81,7 +81,7 @@ def solve(
     columns: shared.Columns = None,
 ) -> None:
     """Find the best policy for each row."""
-    from ebbstock.workflows.pipeline import work_on
+    from ebbstock.execution.pipeline import work_on
 
     _write(work_on(table, solving.parsed(), reading.parsed(), shared.listed(columns)), out, cluster)
 
@@ -96,8 +96,8 @@ def evaluate(
     columns: shared.Columns = None,
 ) -> None:
     """Price the policies in INPUT, beside the best ones."""
-    from ebbstock.workflows.evaluate import Evaluate
-    from ebbstock.workflows.pipeline import work_on
+    from ebbstock.execution.pipeline import work_on
+    from ebbstock.operations.evaluate import Evaluate
 
     _write(work_on(table, Evaluate(lead_time_model), reading.parsed(), shared.listed(columns)), out, cluster)
 
@@ -122,8 +122,8 @@ def simulate(
     columns: shared.Columns = None,
 ) -> None:
     """Play the policies in INPUT out, event by event."""
-    from ebbstock.workflows.pipeline import work_on
-    from ebbstock.workflows.simulate import Simulate
+    from ebbstock.execution.pipeline import work_on
+    from ebbstock.operations.simulate import Simulate
 
     operation = Simulate(seed, precision, return_sizes, gamma_shape, cap_disposals, max_events, lead_time_model)
     _write(work_on(table, operation, reading.parsed(), shared.listed(columns)), out, cluster)
@@ -146,7 +146,7 @@ def sweep(
     columns: shared.Columns = None,
 ) -> None:
     """Solve every combination of the axes."""
-    from ebbstock.workflows.sweep import sweep_work
+    from ebbstock.operations.sweep import sweep_work
 
     axes = shared.pairs("--vary", vary), shared.pairs("--scale", scale)
     _write(
@@ -166,8 +166,8 @@ def estimate(
     ] = False,
 ) -> None:
     """Measure demand and returns from a transaction log, per year unless --time-unit says otherwise."""
-    from ebbstock.workflows.estimate import estimate_from_log
-    from ebbstock.workflows.pipeline import write_whole
+    from ebbstock.execution.pipeline import write_whole
+    from ebbstock.history.estimate import estimate_from_log
 
     estimates = estimate_from_log(log, costs, reading.parsed(), history.parsed(), from_first_sale)
     inputs = [path for path in (log, costs, history.returns) if path]
@@ -187,8 +187,8 @@ def backtest(
     cap_disposals: shared.CapDisposals = False,
 ) -> None:
     """Replay policies against a log's sales and returns. Rates are per year, unless the policies say otherwise."""
-    from ebbstock.workflows.backtest import backtest_policies
-    from ebbstock.workflows.pipeline import write_whole
+    from ebbstock.execution.pipeline import write_whole
+    from ebbstock.history.backtest import backtest_policies
 
     table, metadata = backtest_policies(policies, log, reading.parsed(), history.parsed(), seed, cap_disposals)
     inputs = [path for path in (policies, log, history.returns) if path]
@@ -204,10 +204,10 @@ def diff(
     json: shared.Json = False,
 ) -> None:
     """List what changed between two results, most money first."""
-    from ebbstock.tables.writers import result_metadata
-    from ebbstock.workflows.diff import compare
-    from ebbstock.workflows.pipeline import write_whole
-    from ebbstock.workflows.summary import Summary
+    from ebbstock.execution.pipeline import write_whole
+    from ebbstock.execution.summary import Summary
+    from ebbstock.formats.writers import result_metadata
+    from ebbstock.operations.diff import compare
 
     changes = compare(old, new, reading.parsed())
     summary = (

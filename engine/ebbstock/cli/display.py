@@ -14,8 +14,8 @@ from rich.progress import MofNCompleteColumn, Progress
 if TYPE_CHECKING:
     import pyarrow as pa
 
-    from ebbstock.workflows.pipeline import Work
-    from ebbstock.workflows.summary import Summary
+    from ebbstock.execution.pipeline import Work
+    from ebbstock.execution.summary import Summary
 
 _STARTED = time.perf_counter()
 _CAUSES_SHOWN = 5

@@ -12,9 +12,9 @@ import typer
 from ebbstock.errors import EbbstockError
 
 if TYPE_CHECKING:
-    from ebbstock.tables.reading import Reading
-    from ebbstock.workflows.log_options import LogOptions
-    from ebbstock.workflows.solve import Solve
+    from ebbstock.formats.reading import Reading
+    from ebbstock.history.log_options import LogOptions
+    from ebbstock.operations.solve import Solve
 
 LeadTimeModel = Literal["normal", "exact"]
 Output = Annotated[Path, typer.Option("--output", "-o", help="A .parquet, .csv or .xlsx file to write.")]
@@ -82,7 +82,7 @@ class ReadingOptions:
     sheet: Annotated[str | None, _reading(help="The sheet of a workbook.")] = None
 
     def parsed(self) -> "Reading":
-        from ebbstock.tables.reading import Reading
+        from ebbstock.formats.reading import Reading
 
         tables: dict[str, Any] = {"defaults": pairs("--set", self.defaults), "mapping": pairs("--map", self.mapping)}
         return Reading(**(vars(self) | tables))
@@ -103,7 +103,7 @@ class HistoryOptions:
     duplicates: Annotated[Literal["drop", "keep"] | None, _log(help="Lines that were exported twice.")] = None
 
     def parsed(self) -> "LogOptions":
-        from ebbstock.workflows.log_options import LogOptions
+        from ebbstock.history.log_options import LogOptions
 
         rules: dict[str, Any] = {
             name: _rules(f"--{name.replace('_', '-')}", vars(self)[name]) for name in ("keep", "drop", "returns_when")
@@ -123,7 +123,7 @@ class SolveOptions:
     ] = False
 
     def parsed(self) -> "Solve":
-        from ebbstock.workflows.solve import Solve
+        from ebbstock.operations.solve import Solve
 
         return Solve(**vars(self))
 
@@ -147,8 +147,8 @@ class OutputOptions:
     json: Json = False
 
     def __post_init__(self) -> None:
-        from ebbstock.tables.writers import check_fits
-        from ebbstock.workflows.summary import check_max_failed
+        from ebbstock.execution.summary import check_max_failed
+        from ebbstock.formats.writers import check_fits
 
         check_fits(self.output)
         check_max_failed(self.max_failed)

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ebbstock.columns.schema import FORMAT_VERSION
 from ebbstock.errors import EbbstockError, require_one_of
-from ebbstock.tables.files import read_errors
-from ebbstock.tables.reading import Reading
-from ebbstock.tables.schema import FORMAT_VERSION
-from ebbstock.workflows.log_options import LogOptions
-from ebbstock.workflows.solve import Solve
-from ebbstock.workflows.summary import check_max_failed
-from ebbstock.workflows.sweep import MAX_POINTS
+from ebbstock.execution.summary import check_max_failed
+from ebbstock.formats.files import read_errors
+from ebbstock.formats.reading import Reading
+from ebbstock.history.log_options import LogOptions
+from ebbstock.operations.solve import Solve
+from ebbstock.operations.sweep import MAX_POINTS
 
 _TEXT, _FLAG, _TABLE = ("text in quotes", (str,)), ("true or false", (bool,)), ("a table", (dict,))
 _NUMBER, _WHOLE = ("a number", (int, float)), ("a whole number", (int,))

@@ -13,18 +13,18 @@ from typing import Any, cast
 
 import pandas as pd
 
+from ebbstock.columns.schema import FORMAT_VERSION
+from ebbstock.columns.stored import read_result, to_frame
 from ebbstock.errors import EbbstockError
+from ebbstock.execution.pipeline import Execution, Work, versions, work_on, write_in
+from ebbstock.execution.summary import Summary
+from ebbstock.execution.workspace import Workspace, workspace_for
+from ebbstock.formats.reading import Reading
+from ebbstock.formats.writers import check_fits, check_spares, replacing, result_metadata, write_tables
+from ebbstock.history.estimate import estimate_from_log
 from ebbstock.nightly.job_file import Job, read_job
-from ebbstock.tables.reading import Reading
-from ebbstock.tables.schema import FORMAT_VERSION
-from ebbstock.tables.writers import check_fits, check_spares, replacing, result_metadata, write_tables
-from ebbstock.workflows.diff import compare, require_one_time_unit
-from ebbstock.workflows.estimate import estimate_from_log
-from ebbstock.workflows.pipeline import Execution, Work, versions, work_on, write_in
-from ebbstock.workflows.stored import read_result, to_frame
-from ebbstock.workflows.summary import Summary
-from ebbstock.workflows.sweep import sweep_work
-from ebbstock.workflows.workspace import Workspace, workspace_for
+from ebbstock.operations.diff import compare, require_one_time_unit
+from ebbstock.operations.sweep import sweep_work
 
 Watcher = Callable[[Work], contextlib.AbstractContextManager[Callable[[int], None]]]
 _DIFF, _MANIFEST, _REPORT = "diff.parquet", "manifest.json", "report.html"

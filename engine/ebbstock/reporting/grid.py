@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ebbstock.columns.stored import recorded_options
+from ebbstock.operations.axes import Axis
 from ebbstock.reporting.parts import Page, Section, labels, words
 from ebbstock.reporting.portfolio import problems
-from ebbstock.workflows.axes import Axis
-from ebbstock.workflows.stored import recorded_options
 
 _ADDITIVE = ("expected_total_cost", "expected_on_hand", "disposed_units_rate")
 _SHOWN = (

@@ -9,17 +9,17 @@ import jinja2
 import pandas as pd
 from plotly.offline import get_plotlyjs
 
+from ebbstock.columns.source import Input
+from ebbstock.columns.stored import read_result, recorded_options, to_frame
 from ebbstock.errors import EbbstockError
+from ebbstock.formats.reading import Reading
+from ebbstock.formats.writers import replacing
+from ebbstock.operations.diff import compare
 from ebbstock.reporting.grid import axes_of, grid_page
 from ebbstock.reporting.parts import LONGEST_TEXT, Page, Section
 from ebbstock.reporting.portfolio import portfolio_page
 from ebbstock.reporting.sku import sku_page
-from ebbstock.tables.reading import Reading
-from ebbstock.tables.source import Input
-from ebbstock.tables.writers import replacing
 from ebbstock.version import __version__
-from ebbstock.workflows.diff import compare
-from ebbstock.workflows.stored import read_result, recorded_options, to_frame
 
 
 def _cell(value: Any) -> Any:

@@ -5,12 +5,12 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
+from ebbstock.columns import schema
+from ebbstock.columns.notes import causes
+from ebbstock.execution.pipeline import collect, work_on
+from ebbstock.formats.reading import Reading
+from ebbstock.operations.solve import Solve
 from ebbstock.reporting.parts import GREEN, Page, Section, bars, labels, money, sentence, words
-from ebbstock.tables import schema
-from ebbstock.tables.notes import causes
-from ebbstock.tables.reading import Reading
-from ebbstock.workflows.pipeline import collect, work_on
-from ebbstock.workflows.solve import Solve
 
 _COST = "expected_total_cost"
 _RANKED, _CAUSES = 12, 30

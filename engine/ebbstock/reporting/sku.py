@@ -2,10 +2,10 @@
 
 import pandas as pd
 
+from ebbstock.columns import schema
 from ebbstock.errors import EbbstockError, nearest
 from ebbstock.reporting import sku_figures
 from ebbstock.reporting.parts import Page, Section, labels, money, number, sentence, words
-from ebbstock.tables import schema
 
 
 def _find(result: pd.DataFrame, sku: str, location: str | None) -> pd.DataFrame:

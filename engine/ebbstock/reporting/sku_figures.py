@@ -8,16 +8,16 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from ebbstock import model
+from ebbstock.columns import schema
 from ebbstock.errors import EbbstockError, require_one_of
+from ebbstock.execution.pipeline import collect, work_on
+from ebbstock.formats.reading import Reading
+from ebbstock.operations.one_sku import Row, as_frame, read_one, sample_path
+from ebbstock.operations.solve import Solve
 from ebbstock.reporting.parts import BLUE, GREEN, GREY, ORANGE, RED, bars, level_names, styled, words
 from ebbstock.runtime.kernels import take
 from ebbstock.solver.portfolio import price_rows
 from ebbstock.solver.sensitivity import OUTPUTS
-from ebbstock.tables import schema
-from ebbstock.tables.reading import Reading
-from ebbstock.workflows.one_sku import Row, as_frame, read_one, sample_path
-from ebbstock.workflows.pipeline import collect, work_on
-from ebbstock.workflows.solve import Solve
 
 _POINTS = 61
 

@@ -1,0 +1,1 @@
+"""The schema, validation, and the checked batch that everything above works on."""

@@ -1,0 +1,74 @@
+"""Match a file's header to the schema's names."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+from ebbstock.errors import EbbstockError, nearest
+from ebbstock.formats.reading import plain_name
+
+_MISSPELT = 0.85
+
+
+def _position(label: str, header: Sequence[str], ours: str, theirs: str) -> int:
+    exact = [i for i, name in enumerate(header) if name == theirs]
+    found = exact or [i for i, name in enumerate(header) if plain_name(name) == plain_name(theirs) != ""]
+    if not exact and re.fullmatch(r"#[1-9]\d*", theirs) and int(theirs[1:]) <= len(header):
+        return int(theirs[1:]) - 1
+    if not found:
+        raise EbbstockError(
+            f"{label} has no column {theirs!r} for --map {ours}. The nearest is {nearest(theirs, header)!r}."
+        )
+    if len(found) > 1:
+        choices = " or ".join(f"--map '{ours}=#{i + 1}'" for i in found)
+        raise EbbstockError(f"{label} has the column {theirs!r} more than once. Choose by position: {choices}.")
+    return found[0]
+
+
+def match_header(
+    label: str, header: Sequence[str], known: Sequence[str], mapping: Mapping[str, str]
+) -> list[tuple[str, int]]:
+    """Each column's name and position. A known column gets the schema's name; the rest keep theirs, made unique."""
+    positions = {ours: _position(label, header, ours, theirs) for ours, theirs in mapping.items()}
+    unmapped = ["" if i in positions.values() else name for i, name in enumerate(header)]
+    for name in known:
+        if name not in positions and plain_name(name) in map(plain_name, unmapped):
+            spellings = [name if plain_name(theirs) == plain_name(name) else "" for theirs in unmapped]
+            positions[name] = _position(label, spellings, name, name)
+    matched, taken = [], {plain_name(name) for name in known}
+    for i, theirs in enumerate(header):
+        if i in positions.values():
+            matched += [(ours, i) for ours, position in positions.items() if position == i]
+        else:
+            name = theirs if theirs.strip() else f"column_{i + 1}"
+            while plain_name(name) in taken or name in dict(matched):
+                name += f"_column_{i + 1}"
+            matched.append((name, i))
+    return matched
+
+
+def missing_column(label: str, name: str, others: Sequence[str], settable: bool) -> EbbstockError:
+    close = nearest(name, others)
+    rename = (
+        f"The nearest header is {close!r}; if that is it, use --map '{name}={close}'. Otherwise add" if close else "Add"
+    )
+    return EbbstockError(f"{label} has no column {name}. {rename} it{f', or use --set {name}=VALUE' * settable}.")
+
+
+def misspellings(absent: Sequence[str], others: Sequence[str]) -> list[str]:
+    """Warnings for passed-through columns that look like optional ones, which would otherwise be silently ignored."""
+    by_plain = {plain_name(name): name for name in absent}
+
+    def resembled(theirs: str) -> str | None:
+        plain = plain_name(theirs).replace("qty", "quantity")
+        with_a_unit = next(
+            (name for name in by_plain if name not in ("sku", "location") and plain.startswith(name)), None
+        )
+        return with_a_unit or nearest(plain, by_plain, _MISSPELT)
+
+    matches = ((theirs, resembled(theirs)) for theirs in others)
+    return [
+        f"the column {theirs!r} was ignored; if it is {by_plain[close]} in the right unit, "
+        f"use --map '{by_plain[close]}={theirs}'"
+        for theirs, close in matches
+        if close
+    ]

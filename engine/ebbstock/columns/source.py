@@ -1,0 +1,198 @@
+"""The one reader: any input as chunks of a fixed size under the schema's names."""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import pyarrow as pa
+
+from ebbstock.columns import schema
+from ebbstock.columns.headers import missing_column, misspellings
+from ebbstock.columns.named_table import NamedTable
+from ebbstock.columns.schema import Column
+from ebbstock.errors import EbbstockError, require_one_of, warn
+from ebbstock.formats.arrow_types import common_type
+from ebbstock.formats.dates import read_dates
+from ebbstock.formats.files import InputFile
+from ebbstock.formats.finding import find_files
+from ebbstock.formats.numbers import Numbers, read_number, read_numbers
+from ebbstock.formats.reading import LINE_PROBLEM, RawTable, Reading
+from ebbstock.formats.typed_sources import open_frame
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Input: TypeAlias = "pd.DataFrame | str | os.PathLike[str] | Sequence[str | os.PathLike[str]]"
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Rows whose known numeric columns are float64, or still text to be read by `numbers`."""
+
+    table: pa.Table
+    decimal: str = "point"
+    reading: Reading = field(default_factory=Reading)
+    warnings: Sequence[str] = ()
+    own: bool = False  # an earlier result
+
+    def load(self) -> "Chunk":
+        return self
+
+    def numbers(self, column: Column) -> Numbers:
+        return read_numbers(self.table[column.name], column, self.decimal, self.reading.time_unit)
+
+    def dates(self, name: str) -> Numbers:
+        return read_dates(self.table[name], self.reading.date_order or "dmy")
+
+
+def read_defaults(reading: Reading, known: dict[str, Column]) -> dict[str, Any]:
+    defaults: dict[str, Any] = {}
+    for name, given in reading.defaults.items():
+        require_one_of("column to --set", name, [column.name for column in known.values() if column.kind != "date"])
+        column = known[name]
+        defaults[name] = read_value(given, column, reading, "--set") if column.numeric else str(given)
+        if column.numeric and column.range.excludes(defaults[name]):
+            raise EbbstockError(f"--set {name}={given} is out of range. Give a number {column.range}.")
+    return defaults
+
+
+def read_value(given: Any, column: Column, reading: Reading, option: str) -> float:
+    """A number from an option or a job file."""
+    text = str(given)
+    decimal = reading.decimal if isinstance(given, str) and "," in text else "point"
+    value = read_number(text, column, decimal, reading.time_unit) if decimal else None
+    if value is None or not abs(value) < float("inf"):
+        duration = ", or a duration such as 14d together with --time-unit" * (column.kind == "duration")
+        raise EbbstockError(f"{option} {column.name}={text} is not a number. Write one like 1234.5{duration}.")
+    return value
+
+
+class Source:
+    """An opened input. Opening it checks everything that does not depend on single rows."""
+
+    def __init__(
+        self, given: Input, columns: Sequence[Column], reading: Reading, *, supplied: Sequence[str] = ()
+    ) -> None:
+        """Columns in `supplied` count as present, because the caller will add them."""
+        self.known = {column.name: column for column in columns}
+        for name in reading.mapping:
+            require_one_of("column to --map", name, self.known)
+        self._files: list[InputFile] = []
+        tables = self._open(given, reading)
+        self.files: list[Path] = [file.path for file in self._files]
+        self.label = tables[0].label
+        self.metadata = next((raw.metadata for raw in tables if _recorded_unit(raw)), tables[0].metadata)
+        reading = replace(reading, time_unit=_time_unit(tables, reading.time_unit))
+        self.reading = reading = replace(reading, defaults=read_defaults(reading, self.known))
+        self._parts = [NamedTable(raw, self.known, reading) for raw in tables]
+        self.own = all(part.own for part in self._parts)
+        self.rows = sum(part.raw.rows for part in self._parts)
+        self.types = self._shared_types()
+        self.warnings = self._check_columns({*self.types, *reading.defaults, *supplied})
+
+    def _open(self, given: Any, reading: Reading) -> list[RawTable]:
+        if hasattr(given, "iloc") and hasattr(given, "columns"):
+            return [open_frame(given)]
+        patterns = list(given) if isinstance(given, list | tuple) else [given]
+        if not patterns or not all(isinstance(pattern, str | os.PathLike) for pattern in patterns):
+            raise EbbstockError(
+                f"Cannot read a {type(given).__name__}. Give a pandas DataFrame, a path or a list of paths."
+            )
+        expected = [*self.known, *reading.mapping.values()]
+        self._files = [
+            InputFile(path, constants, reading, expected) for path, constants in find_files(patterns).items()
+        ]
+        return [file.table for file in self._files]
+
+    def _shared_types(self) -> dict[str, pa.DataType | None]:
+        """None for a known column that is read later, by its own rules."""
+        for part in self._parts:
+            if (
+                differing := (part.types.keys() ^ self._parts[0].types.keys())
+                & self.known.keys() - self.reading.defaults.keys()
+            ):
+                raise EbbstockError(
+                    f"Only one of {self.label} and {part.raw.label} has {', '.join(sorted(differing))}. "
+                    "Give every file the same columns, or fill the gap with --set."
+                )
+        names = dict.fromkeys(name for part in self._parts for name in part.types)
+        return {name: self._shared_type(name) for name in names}
+
+    def _shared_type(self, name: str) -> pa.DataType | None:
+        if name in self.known:
+            return pa.string() if self.known[name].kind == "text" else None
+        parts = [part for part in self._parts if name in part.types]
+        kind = common_type([part.types[name] for part in parts])
+        if pa.types.is_floating(kind) and any(part.has_long_integers(name) for part in parts):
+            return pa.string()
+        return pa.string() if pa.types.is_null(kind) and any(part.is_untyped(name) for part in parts) else kind
+
+    def _check_columns(self, present: set[str]) -> list[str]:
+        others = [name for name in self.types if name not in self.known and not schema.is_result(name)]
+        required = [name for name, column in self.known.items() if column.needed != "optional"]
+        if "demand_rate" in required and "return_rate" not in present:
+            required.append("return_fraction")
+        for name in required:
+            if name not in present:
+                raise missing_column(self.label, name, others, settable="date" not in self.known)
+        if "lead_time_days" in present & self.known.keys() and self.reading.time_unit is None:
+            raise EbbstockError(
+                "lead_time_days needs to know the time unit of the rates. Add --time-unit day, week, month or year."
+            )
+        found = misspellings(
+            [name for name in self.known if name not in present],
+            [name for name in others if name not in schema.names(schema.EVIDENCE)],
+        )
+        for message in found:
+            warn(f"{self.label}: {message}.")
+        return found
+
+    @cached_property
+    def fingerprints(self) -> list[dict[str, Any]]:
+        return [file.fingerprint() for file in self._files]
+
+    def count_rows(self) -> int:
+        """Exactly, which for a text file takes a pass over it."""
+        untyped = [part for part in self._parts if None in part.raw.types]
+        return self.rows + sum(sum(map(len, part.named())) - part.raw.rows for part in untyped)
+
+    def chunks(self, rows: int) -> Iterator[Chunk]:
+        """At least one chunk, so that an input without rows still gives its columns."""
+        empty = True
+        for part in self._parts:
+            for table in part.tables(self.types, rows):
+                empty = False
+                yield Chunk(table, part.decimal, part.reading, self.warnings, self.own)
+        for file in self._files:
+            file.check_unchanged()
+        if empty:
+            types = {**self.types, LINE_PROBLEM: None}
+            columns = {name: pa.array([], kind or pa.string()) for name, kind in types.items()}
+            yield Chunk(pa.table(columns), "point", self.reading, own=self.own)
+
+
+def _recorded_unit(table: RawTable) -> str | None:
+    unit: str | None = table.metadata.get("options", {}).get("time_unit")
+    return unit
+
+
+def _time_unit(tables: Sequence[RawTable], given: str | None) -> str | None:
+    """A result remembers the unit of its rates."""
+    labels = {_recorded_unit(table): table.label for table in reversed(tables)}
+    unrecorded = labels.pop(None, None)
+    if given:
+        for unit in sorted(map(str, labels.keys() - {given})):
+            warn(f"{labels[unit]} was made with rates per {unit}, but --time-unit is {given}. Nothing is converted.")
+        return given
+    if len(labels) > 1:
+        raise EbbstockError(
+            f"{' and '.join(f'{label} has rates per {unit}' for unit, label in labels.items())}. "
+            "Run them apart, or convert their rates to one unit and name it with --time-unit."
+        )
+    recorded = next(iter(labels), None)
+    if recorded and unrecorded:
+        warn(f"{unrecorded} names no time unit, so it is taken to be per {recorded}. Confirm that with --time-unit.")
+    return recorded

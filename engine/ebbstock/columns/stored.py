@@ -1,0 +1,58 @@
+"""Whole tables in memory, for work that compares rows with each other."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, cast
+
+import pandas as pd
+import pyarrow as pa
+
+from ebbstock.columns import schema
+from ebbstock.columns.rows import read_rows
+from ebbstock.columns.source import Input, Source
+from ebbstock.errors import EbbstockError
+from ebbstock.formats.arrow_types import loses_digits_as_float
+from ebbstock.formats.reading import Reading
+
+CHUNK_ROWS = 65_536
+
+
+def optional(columns: Sequence[schema.Column], but: Sequence[str] = ()) -> list[schema.Column]:
+    return [replace(column, needed="always" if column.name in but else "optional") for column in columns]
+
+
+def to_frame(table: pa.Table, metadata: Any = None) -> pd.DataFrame:
+    frame = cast(pd.DataFrame, table.to_pandas(ignore_metadata=True))
+    for name, cells in zip(table.column_names, table.columns, strict=True):
+        # Beside an empty cell pandas makes integers floats, which rounds a long id.
+        if cells.null_count and loses_digits_as_float(cells):
+            frame[name] = pd.array(cells.to_pylist(), "Int64" if pa.types.is_signed_integer(cells.type) else "UInt64")
+    if metadata:
+        frame.attrs["ebbstock"] = metadata
+    return frame
+
+
+def read_result(given: Input, reading: Reading | None = None, needs: Sequence[str] = ()) -> pd.DataFrame:
+    """A table that ebbstock wrote, in any format. Its `attrs` hold what was recorded with it."""
+    columns = optional((*schema.INPUTS, *schema.RESULTS), but=("status", *needs))
+    source = Source(given, columns, reading or Reading())
+    tables = [read_rows(chunk, columns).table for chunk in source.chunks(CHUNK_ROWS)]
+    frame = to_frame(pa.concat_tables(tables), source.metadata)
+    frame.attrs["label"] = source.label
+    return frame
+
+
+def recorded_options(frame: pd.DataFrame) -> dict[str, Any]:
+    """The options that a result was made with; none for a table that has lost them, as CSV does."""
+    options: dict[str, Any] = frame.attrs.get("ebbstock", {}).get("options", {})
+    return options
+
+
+def require_unique(frame: pd.DataFrame, key: list[str], label: str) -> None:
+    repeated = frame.loc[frame.duplicated(key), key].drop_duplicates()
+    if len(repeated):
+        example = ", ".join(f"{name} {value!r}" for name, value in repeated.iloc[0].items())
+        raise EbbstockError(
+            f"{label} has {len(repeated):,} duplicate keys, such as {example}, so its rows cannot be matched. "
+            "Remove the duplicates, or tell them apart with a location column."
+        )

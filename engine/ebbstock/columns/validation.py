@@ -1,0 +1,112 @@
+"""Say of each row that is outside the model why, and what to do."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ebbstock.columns import schema
+from ebbstock.columns.rows import AGREEMENT, Rows
+from ebbstock.columns.schema import MOST_RETURNED, Column
+
+
+def _check_cells(rows: Rows, columns: Sequence[Column], has_returns: Any) -> None:
+    for column in (column for column in columns if column.name in rows.given):
+        name, values = column.name, rows[column.name]
+        if not len(values):
+            continue
+        extremes = np.array([values.min(), values.max()])
+        if np.isfinite(extremes).all() and not column.range.excludes(extremes).any():
+            continue
+        wanted = f"give a number {column.range}".rstrip()
+        if column.needed != "optional":
+            empty = rows.is_empty(name) & (has_returns if column.needed == "with returns" else True)
+            rows.reject(empty, f"{name} is empty; {wanted}, or fill the gaps with --set {name}=VALUE")
+        rows.reject(np.isinf(values), f"{{{name}}} is infinite; {wanted}")
+        outside = column.range.excludes(values) & np.isfinite(values)
+        if name == "mean_return_size":
+            outside &= has_returns | (values != 0)
+        rows.reject(outside, f"{{{name}}} is out of range; {wanted}")
+
+
+def check_parameters(rows: Rows) -> None:
+    has_returns = (rows["return_fraction"] > 0) | (rows["return_rate"] > 0)
+    _check_cells(rows, (*schema.PARAMETERS, *schema.ORDER_LIMITS), has_returns)
+    neither = rows.is_empty("return_fraction") & rows.is_empty("return_rate")
+    rows.reject(neither, "return_fraction and return_rate are empty; give one of them, or 0 if nothing comes back")
+
+    sound = ~rows.problems.noted
+    with np.errstate(all="ignore"):
+        if "return_rate" in rows.given:
+            implied, given = rows.fraction_from_rate, rows["return_fraction"]
+            rows.reject(
+                sound & (implied > MOST_RETURNED * (1 + 1e-12)),
+                "{return_rate} times {mean_return_size} is at or above {demand_rate}; the model needs returns of at "
+                f"most {MOST_RETURNED} of demand, so check the three values or plan this item without ordering",
+            )
+            rows.reject(
+                sound & (np.abs(implied - given) > AGREEMENT * np.maximum(implied, given)),
+                "{return_fraction} disagrees with {return_rate}, which gives {fraction}; give only one of them",
+                fraction=implied,
+            )
+        rows.reject(
+            sound & (rows["disposal_unit_cost"] < -rows["order_unit_cost"]),
+            "{disposal_unit_cost} is a salvage revenue above {order_unit_cost}, so buying to dispose would pay; "
+            "give a salvage of at most the purchase price",
+        )
+    if "lead_time" in rows.given:
+        unpriced = np.isnan(rows["backorder_cost"]) & np.isnan(rows["service_level"])
+        rows.reject(
+            sound & (rows["lead_time"] > 0) & unpriced & (has_returns | (rows["demand_sd"] > 0)),
+            "{lead_time} needs a backorder_cost or a service_level; give one of them",
+        )
+    _warn_of_mixed_time_units(rows)
+
+
+def _warn_of_mixed_time_units(rows: Rows) -> None:
+    """Holding an item for a year usually costs 5% to 100% of its price, which tells what unit the rates are in."""
+    holding, price = rows["holding_cost"], rows["order_unit_cost"]
+    looks_yearly = (holding >= 0.05 * price) & (holding <= price)
+    if rows.time_unit in ("day", "week"):
+        message = (
+            f"{{holding_cost}} beside {{order_unit_cost}} looks like a cost per year, "
+            f"but the time unit is a {rows.time_unit}; convert it"
+        )
+        rows.warn(looks_yearly, message)
+    elif rows.time_unit != "month":
+        rows.warn(
+            (rows["lead_time"] >= 3) & (looks_yearly | (rows.time_unit == "year")),
+            "{lead_time} looks like days beside yearly rates; if so, use --time-unit year with lead_time_days",
+        )
+
+
+def _reconcile_levels(rows: Rows) -> None:
+    """A table may give the two disposal levels in place of their offsets. If it has both, the offsets count."""
+    for level, offset in (("dispose_down_to_level", "dispose_down_to_offset"), ("keep_level", "keep_offset")):
+        if level in rows.given:
+            with np.errstate(all="ignore"):
+                implied = rows[level] - np.nan_to_num(rows["reorder_point"]) - rows["order_quantity"]
+                rounding = 1e-9 * (np.abs(rows[level]) + rows["order_quantity"])
+                rows.given.setdefault(offset, np.where(np.abs(implied) <= rounding, 0.0, implied))
+                differs = np.abs(implied - rows[offset]) > 1e3 * rounding
+            rows.warn(differs, f"{{{level}}} does not match s + q + {offset}, and was recomputed from it")
+
+
+def check_policy(rows: Rows) -> None:
+    """A row whose M and Q are both empty never disposes."""
+    _reconcile_levels(rows)
+    _check_cells(rows, schema.POLICY, True)
+    M, Q, s = rows["dispose_down_to_offset"], rows["keep_offset"], rows["reorder_point"]
+    may_run_short = (rows["backorder_cost"] > 0) | (rows["service_level"] > 0)
+    needed = may_run_short | (rows["lead_time"] > 0)
+    rows.reject(rows.is_empty("reorder_point") & needed, "reorder_point is empty; give the position at which you order")
+    half = rows.is_empty("dispose_down_to_offset") != rows.is_empty("keep_offset")
+    rows.reject(half, "one of dispose_down_to_offset and keep_offset is empty; give both, or neither to never dispose")
+    rows.reject(M > Q, "{dispose_down_to_offset} is above {keep_offset}; give at most that")
+    with np.errstate(all="ignore"):
+        short = ~rows.problems.noted & (s < np.nan_to_num(rows["lead_time"]) * rows["demand_rate"] * (1 - 1e-9))
+    rows.reject(
+        short & ~may_run_short, "{reorder_point} runs short, but backorder_cost is empty; give one, or order earlier"
+    )
+    could_dispose = (rows.return_fraction > 0) & (rows["disposal_opportunity_rate"] > 0)
+    rows.warn(could_dispose & np.isnan(Q), "keep_offset is empty, so this policy never disposes")

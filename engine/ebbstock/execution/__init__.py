@@ -1,0 +1,1 @@
+"""Chunks, resuming, the cluster and summaries."""

@@ -1,0 +1,127 @@
+"""Run chunks on Dask workers. Tables travel through the shared folder, never through the scheduler."""
+
+import contextlib
+import dataclasses
+import logging
+import time
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import CancelledError
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from ebbstock.columns.source import Chunk
+from ebbstock.errors import EbbstockError
+from ebbstock.execution.workspace import load_part, save_part
+from ebbstock.version import __version__
+
+try:
+    import distributed
+    from distributed.client import ClosedClientError
+except ImportError:
+    raise EbbstockError("A cluster needs Dask. Install ebbstock with its `cluster` extra.") from None
+
+_CONNECT_SECONDS = 15
+_WORKERLESS_SECONDS = 120
+_IN_FLIGHT_PER_THREAD = 2
+_NOT_SHARED = "A worker and this machine do not see the same {}. Put the output on storage that all mount at one path."
+
+
+def _finish_part(step: Callable[[Any], pa.Table], piece: Any, part: Path, version: str) -> None:
+    if version != __version__:
+        raise EbbstockError(f"A worker has ebbstock {__version__}, but this is {version}. Install the same on all.")
+    if not part.parent.is_dir():
+        raise EbbstockError(_NOT_SHARED.format(part.parent))
+    if isinstance(piece, Chunk):
+        piece = dataclasses.replace(piece, table=_required(part.with_suffix(".input")))
+    save_part(part, step(piece))
+
+
+def _required(path: Path) -> pa.Table:
+    if (table := load_part(path)) is None:
+        raise EbbstockError(_NOT_SHARED.format(path))
+    return table
+
+
+@contextlib.contextmanager
+def _connect(scheduler: str | None, workers: int | None) -> Iterator[Any]:
+    with contextlib.ExitStack() as stack:
+        # The client logs a traceback for each attempt to reach a lost scheduler. That failure is reported in one line.
+        logger = logging.getLogger("distributed.client")
+        stack.callback(logger.setLevel, logger.level)
+        logger.setLevel(logging.CRITICAL)
+        address: Any = scheduler
+        if scheduler is None:
+            local = distributed.LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",
+                silence_logs=logging.ERROR,
+            )
+            address = stack.enter_context(local)
+        try:
+            client = stack.enter_context(distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False))
+        except (OSError, ValueError):
+            raise EbbstockError(f"No Dask scheduler answers at {scheduler}. Start one, or check the address.") from None
+        yield client
+
+
+@contextlib.contextmanager
+def _cluster_errors() -> Iterator[None]:
+    """A lost connection is an OSError, which would otherwise be reported as a failure to write."""
+    try:
+        yield
+    except (distributed.KilledWorker, CancelledError, ClosedClientError, OSError, AttributeError) as error:
+        # Errors with a number are the disks' own. A client that has lost its scheduler has None in its place.
+        of_a_disk = isinstance(error, OSError) and error.errno and not isinstance(error, ConnectionError | TimeoutError)
+        if of_a_disk or (isinstance(error, AttributeError) and error.obj is not None):
+            raise
+        cause = "A chunk kills its workers" if isinstance(error, distributed.KilledWorker) else "The scheduler was lost"
+        raise EbbstockError(f"{cause}. Check the cluster's logs, and run again to resume.") from None
+
+
+def _wait_for(client: Any, future: Any) -> None:
+    """Dask hands a lost worker's chunks to the others. With no worker left it would wait for ever."""
+    last_worker_seen = time.monotonic()
+    while True:
+        try:
+            future.result(timeout=5)
+        except TimeoutError:
+            if client.nthreads():
+                last_worker_seen = time.monotonic()
+            elif time.monotonic() - last_worker_seen > _WORKERLESS_SECONDS:
+                raise EbbstockError("The cluster has no workers. Start some and run again to resume.") from None
+        else:
+            return
+
+
+def finished_on_cluster(
+    step: Callable[[Any], pa.Table], pieces: Iterator[tuple[Any, Path]], scheduler: str | None, workers: int | None
+) -> Generator[tuple[pa.Table, bool], None, None]:
+    """Each chunk's result in order, and whether an earlier run had finished it."""
+    pending: deque[tuple[Any, Path]] = deque()
+
+    def oldest() -> tuple[pa.Table, bool]:
+        future, part = pending.popleft()
+        if future is not None:
+            _wait_for(client, future)
+        part.with_suffix(".input").unlink(missing_ok=True)
+        return _required(part), future is None
+
+    with _cluster_errors(), _connect(scheduler, workers) as client:
+        for piece, part in pieces:
+            future = None
+            if load_part(part) is None:
+                if isinstance(piece, Chunk):
+                    save_part(part.with_suffix(".input"), piece.table)
+                    piece = dataclasses.replace(piece, table=None)
+                future = client.submit(partial(_finish_part, step, piece, part, __version__), pure=False)
+            pending.append((future, part))
+            while len(pending) > _IN_FLIGHT_PER_THREAD * max(sum(client.nthreads().values()), 1):
+                yield oldest()
+        while pending:
+            yield oldest()

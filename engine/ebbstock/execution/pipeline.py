@@ -1,0 +1,185 @@
+"""A source of chunks, an operation, one writer."""
+
+import contextlib
+import dataclasses
+from collections.abc import Callable, Generator, Iterator, Sequence
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Protocol
+
+import pyarrow as pa
+
+from ebbstock.columns import schema
+from ebbstock.columns.source import Chunk, Input, Source
+from ebbstock.errors import EbbstockError, require_one_of, warn
+from ebbstock.execution.summary import SUMMARISED, Summary
+from ebbstock.execution.workspace import Workspace, load_part, save_part, workspace_for
+from ebbstock.formats.finding import find_files
+from ebbstock.formats.reading import Reading
+from ebbstock.formats.writers import check_fits, check_spares, result_metadata, write_tables
+from ebbstock.runtime.threads import map_ahead, usable_cores
+from ebbstock.version import __version__
+
+# Each chunk in flight holds tens of megabytes, and Python's own share of the work stops scaling about here.
+_MOST_THREADS = 8
+
+
+class Operation(Protocol):
+    """A frozen dataclass whose fields are its options. It is pickled to reach a cluster."""
+
+    @property
+    def command(self) -> str: ...
+    @property
+    def columns(self) -> Sequence[schema.Column]: ...
+    @property
+    def chunk_rows(self) -> int: ...
+    def __call__(self, chunk: Chunk) -> pa.Table: ...
+
+
+class Piece(Protocol):
+    def load(self) -> Chunk: ...
+
+
+@dataclass(frozen=True)
+class Work:
+    operation: Operation
+    source: Source
+    pieces: Callable[[], Iterator[Piece]]
+    rows: int
+    command: str
+    # Whatever else decides the result, such as a grid's axes.
+    options: dict[str, Any] = field(default_factory=dict)
+    columns: Sequence[str] | None = None  # None keeps them all
+    always_kept: Sequence[str] = ()
+
+    @property
+    def metadata(self) -> dict[str, Any]:
+        reading = dataclasses.asdict(self.source.reading)
+        return result_metadata(self.command, vars(self.operation) | reading | self.options | {"columns": self.columns})
+
+    @property
+    def kept_columns(self) -> list[str] | None:
+        if self.columns is None:
+            return None
+        return [*schema.names(schema.KEY), *self.always_kept, "status", "message", *self.columns]
+
+    @property
+    def step(self) -> "Step":
+        return Step(self.operation, self.columns or (), self.kept_columns)
+
+
+@dataclass(frozen=True)
+class Execution:
+    """Where the chunks run: on this machine's threads, unless a cluster is named."""
+
+    scheduler: str | None = None
+    workers: int | None = None
+    on_progress: Callable[[int], None] = lambda rows: None
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and (self.scheduler or self.workers < 1):
+            raise EbbstockError("Give --workers a count of 1 or more, or use --scheduler, but not both.")
+
+
+def work_on(given: Input, operation: Operation, reading: Reading, columns: Sequence[str] | None = None) -> Work:
+    source = Source(given, operation.columns, reading)
+    return Work(
+        operation, source, lambda: source.chunks(operation.chunk_rows), source.rows, operation.command, columns=columns
+    )
+
+
+def versions() -> dict[str, str]:
+    return {"ebbstock": __version__} | {name: version(name) for name in ("jax", "jaxlib", "optax", "numpy", "pyarrow")}
+
+
+def _select(table: pa.Table, names: Sequence[str] | None) -> pa.Table:
+    return table if names is None else table.select([name for name in table.column_names if name in names])
+
+
+@dataclass(frozen=True)
+class Step:
+    """What is done to each piece, wherever it runs."""
+
+    operation: Operation
+    wanted: Sequence[str]
+    kept: Sequence[str] | None
+
+    def __call__(self, piece: Piece) -> pa.Table:
+        table = self.operation(piece.load())
+        for name in self.wanted:
+            require_one_of("output column", name, table.column_names)
+        return _select(table, None if self.kept is None else [*self.kept, *SUMMARISED])
+
+
+def _threads() -> int:
+    """One more than the cores, so that they have blocks to run while a chunk is in Python."""
+    return min(usable_cores() + 1, _MOST_THREADS)
+
+
+def _warn_if_empty(work: Work, rows: int) -> None:
+    if not rows:
+        warn(f"{work.source.label} has a header but no rows. Check the export that made it.")
+
+
+def collect(work: Work) -> pa.Table:
+    table = _select(pa.concat_tables(map_ahead(work.step, work.pieces(), _threads())), work.kept_columns)
+    _warn_if_empty(work, len(table))
+    return table
+
+
+def _finished_locally(step: Step, pieces: Iterator[tuple[Piece, Path]]) -> Generator[tuple[pa.Table, bool], None, None]:
+    def finish(item: tuple[Piece, Path]) -> tuple[pa.Table, bool]:
+        piece, part = item
+        if (table := load_part(part)) is not None:
+            return table, True
+        table = step(piece)
+        save_part(part, table)
+        return table, False
+
+    yield from map_ahead(finish, pieces, _threads())
+
+
+def write_in(space: Workspace, work: Work, output: Path, execution: Execution) -> Summary:
+    """Chunks that an interrupted run finished are reused if its inputs, options and versions were the same."""
+    check_fits(output, work.rows)
+    parts = space.parts_for([work.source.fingerprints, work.metadata, versions()])
+    step, summary = work.step, Summary()
+    pieces = ((piece, parts / f"{number}.arrow") for number, piece in enumerate(work.pieces()))
+    if execution.scheduler or execution.workers:
+        from ebbstock.execution.cluster import finished_on_cluster
+
+        finished = finished_on_cluster(step, pieces, execution.scheduler, execution.workers)
+    else:
+        finished = _finished_locally(step, pieces)
+
+    def tables() -> Iterator[pa.Table]:
+        for table, resumed in finished:
+            summary.add(table).resumed_rows += len(table) * resumed
+            execution.on_progress(len(table))
+            yield _select(table, work.kept_columns)
+
+    with contextlib.closing(finished):
+        write_tables(output, tables(), work.metadata, space.scratch)
+    _warn_if_empty(work, summary.rows)
+    return summary
+
+
+def write(work: Work, output: Path, execution: Execution) -> Summary:
+    check_fits(output, work.rows)
+    # A Parquet file can be updated in place, since its result holds all of it.
+    if not (
+        output.suffix == ".parquet" and len(work.source.files) == 1 and work.columns is None and work.command != "sweep"
+    ):
+        check_spares(output, work.source.files)
+    with workspace_for(output) as space:
+        return write_in(space, work, output, execution)
+
+
+def write_whole(table: pa.Table, output: Path, metadata: dict[str, Any], inputs: Sequence[Path]) -> Summary:
+    """For results that are not made chunk by chunk."""
+    check_fits(output, len(table))
+    check_spares(output, find_files(inputs))
+    with workspace_for(output) as space:
+        write_tables(output, [table], metadata, space.scratch)
+    return Summary().add(table)

@@ -1,0 +1,68 @@
+"""What a run did, in a few numbers."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ebbstock.columns.notes import causes
+from ebbstock.columns.schema import STATUSES
+from ebbstock.errors import EbbstockError
+
+_TOTALS = (
+    "expected_total_cost",
+    "simulated_total_cost",
+    "backtest_total_cost",
+    "saving_if_optimal",
+    "saving_over_normal_policy",
+    "saving_from_change",
+    "constraint_cost",
+)
+SUMMARISED = ("status", "message", "warning", "model", *_TOTALS)
+_MOST_CAUSES = 1000
+
+
+def check_max_failed(share: float) -> None:
+    if not 0 <= share <= 1:
+        raise EbbstockError(f"The allowed share of failed rows is {share}. Give one from 0 to 1, such as 0.01 for 1%.")
+
+
+def _counts(cells: Any) -> Counter[str]:
+    return Counter({entry["values"]: entry["counts"] for entry in pc.value_counts(cells.drop_null()).to_pylist()})
+
+
+@dataclass
+class Summary:
+    rows: int = 0
+    statuses: Counter[str] = field(default_factory=Counter)
+    models: Counter[str] = field(default_factory=Counter)
+    changes: Counter[str] = field(default_factory=Counter)
+    failures: Counter[str] = field(default_factory=Counter)
+    warnings: Counter[str] = field(default_factory=Counter)
+    totals: dict[str, float] = field(default_factory=dict)
+    resumed_rows: int = 0
+    notes: list[str] = field(default_factory=list)
+
+    def add(self, table: pa.Table) -> "Summary":
+        self.rows += len(table)
+        present = table.column_names
+        if "status" in present:
+            self.statuses += _counts(table["status"])
+            self.failures = Counter(dict((self.failures + causes(table["message"])).most_common(_MOST_CAUSES)))
+            self.warnings = Counter(dict((self.warnings + causes(table["warning"])).most_common(_MOST_CAUSES)))
+            self.models += _counts(table["model"]) if "model" in present else Counter()
+        else:
+            self.changes += _counts(table["change"])
+        for name in (name for name in _TOTALS if name in present):
+            self.totals[name] = self.totals.get(name, 0.0) + pc.sum(table[name], min_count=0).as_py()
+        return self
+
+    def within(self, max_failed: float) -> bool:
+        return (self.statuses.total() - self.statuses["ok"]) / max(self.rows, 1) <= max_failed
+
+    def as_dict(self) -> dict[str, Any]:
+        statuses = {status: self.statuses[status] for status in STATUSES}
+        plain = {name: dict(value) if isinstance(value, Counter) else value for name, value in vars(self).items()}
+        return plain | {"statuses": statuses}

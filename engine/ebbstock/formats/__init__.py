@@ -1,0 +1,1 @@
+"""Bytes to Arrow and back: files, frames, and the spellings of numbers and dates."""

@@ -1,0 +1,183 @@
+"""Dates as people write them, as days since 1970."""
+
+import calendar
+import datetime
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ebbstock.errors import EbbstockError
+from ebbstock.formats.numbers import Numbers, as_text, is_text
+
+_EPOCH = datetime.date(1970, 1, 1)
+_SPREADSHEET_EPOCH = (datetime.date(1899, 12, 30) - _EPOCH).days
+_MONTH_NAMES = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+]
+_MONTHS = {name[:length]: i + 1 for i, name in enumerate(_MONTH_NAMES) for length in (3, 4, 9)}
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s*")
+_ZONE = r"z|(?![ap]m\b)[a-z]{2,5}|[a-z]+(?:/[a-z_]+)+|[a-z ]+ time"
+_TIME = re.compile(
+    r"(?:[t\s,:]+|\sat\s)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
+    r"\s*(?:(?P<half>[ap])\.?m\b\.?)?"
+    rf"\s*(?:{_ZONE})?\s*(?:[-+]\d\d?(?::?\d\d)?)?\s*(?:{_ZONE}|[(\[][a-z_/ ]+[)\]])?(?P<year>\s\d{{4}})?$"
+)
+_PARTS = re.compile(r"(\d+|[a-z]+)(?:st|nd|rd|th)?[-/.,\s]+(\d+|[a-z]+)(?:st|nd|rd|th)?[-/.,\s]+(\d+)\.?")
+_YEAR, _GAP = r"(?P<year>(?:19|20)\d\d)", r"[-/.,_'\s]*"
+_ANY_YEAR = r"(?P<year>(?:19|20)?\d\d)"
+_MARK = r"(?P<mark>q|qtr|quarter|w|wk|cw|kw|week|m|month)"
+_PERIODS = [
+    re.compile(pattern)
+    for pattern in (
+        rf"{_YEAR}{_GAP}{_MARK}{_GAP}(?P<number>\d\d?)",
+        rf"{_MARK}{_GAP}(?P<number>\d\d?)[-/.,_'\s]+{_ANY_YEAR}",
+        rf"(?P<name>[a-z]+){_GAP}{_ANY_YEAR}",
+        rf"{_YEAR}{_GAP}(?P<name>[a-z]+)",
+        rf"{_YEAR}(?:[-/_\s]|(?=\d\d))(?P<number>\d\d?)",
+        rf"(?P<number>\d\d?)[-/.\s]{_YEAR}",
+        _YEAR,
+    )
+]
+_MARKED = {"q": "quarter", "m": "month", "w": "week", "c": "week", "k": "week"}
+
+
+def day_number(date: datetime.date) -> int:
+    return (date - _EPOCH).days
+
+
+def date_of(day: float) -> datetime.date:
+    return _EPOCH + datetime.timedelta(days=int(day))
+
+
+def _day(year: str, month: str, day: str) -> int | None:
+    if len(year) not in (2, 4) or not (year + day).isdigit() or len(day) > 2:
+        return None
+    full_year = int(year) + (0 if len(year) == 4 else 2000 if int(year) < 70 else 1900)
+    number = int(month) if month.isdigit() else _MONTHS.get(month, 0)
+    valid = full_year > 0 and 1 <= number <= 12 and 1 <= int(day) <= calendar.monthrange(full_year, number)[1]
+    return day_number(datetime.date(full_year, number, int(day))) if valid else None
+
+
+@lru_cache(maxsize=1 << 14)
+def _read_day(text: str, order: str) -> float | None:
+    if re.fullmatch(r"\d{8}", text):
+        return _day(text[:4], text[4:6], text[6:])
+    if re.fullmatch(r"[2-6]\d{4}(?:[.,]\d+)?", text):
+        return float(text.replace(",", ".")) + _SPREADSHEET_EPOCH
+    if (parts := _PARTS.fullmatch(text)) is None:
+        return None
+    first, second, third = parts.groups()
+    if first.isalpha() or (order == "mdy" and len(first) < 4 and second.isdigit()):
+        return _day(third, first, second)
+    return _day(first, second, third) if len(first) == 4 or order == "ymd" else _day(third, second, first)
+
+
+def read_date(text: str, order: str) -> float | None:
+    """The clock time is taken as written: a sale belongs to the day on which the shop made it."""
+    text, fraction = _WEEKDAY.sub("", text.strip().lower()), 0.0
+    if time := _TIME.search(text):
+        hour, minute = int(time["hour"]), int(time["minute"])
+        if hour > 23 or minute > 59:
+            return None
+        hour = hour % 12 + 12 * (time["half"] == "p") if time["half"] else hour
+        seconds = hour * 3600 + minute * 60 + min(float((time["second"] or "0").replace(",", ".")), 59.999)
+        text, fraction = text[: time.start()] + (time["year"] or ""), seconds / 86400
+    day = _read_day(text, order)
+    return None if day is None else day + fraction
+
+
+def month_number(name: str) -> int | None:
+    return _MONTHS.get(name.strip().rstrip(".").lower())
+
+
+def read_period(text: str, numbered: str = "month") -> tuple[int, str] | None:
+    """The first day and the kind of a period such as Jan 2025 or 2025-W03. `numbered` is the kind of 2025-03."""
+    text = text.strip().lower()
+    if span := re.fullmatch(r"(\d{4}-\d\d-\d\d)\s*(?:/|-|–|to)\s*(\d{4}-\d\d-\d\d)", text):
+        first, last = (_read_day(end, "ymd") for end in span.groups())
+        return (int(first), "week") if first is not None and last == first + 6 else None
+    parts = next((match.groupdict() for pattern in _PERIODS if (match := pattern.fullmatch(text))), None)
+    if parts is None:
+        return None
+    year = int(parts["year"]) + 2000 * (len(parts["year"]) == 2)
+    if "name" in parts:
+        kind, number = "month", _MONTHS.get(parts["name"], 0)
+    elif "number" in parts:
+        kind, number = _MARKED[parts["mark"][0]] if "mark" in parts else numbered, int(parts["number"])
+    else:
+        kind, number = "year", 1
+    try:
+        if kind == "week":
+            return day_number(datetime.date.fromisocalendar(year, number, 1)), kind
+        return day_number(datetime.date(year, 3 * number - 2 if kind == "quarter" else number, 1)), kind
+    except ValueError:
+        return None
+
+
+def read_dates(cells: Any, order: str) -> Numbers:
+    if pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type):
+        local = pc.local_timestamp(cells) if getattr(cells.type, "tz", None) else cells
+        seconds = pc.cast(pc.cast(local, pa.timestamp("s"), safe=False), pa.int64()).to_numpy(zero_copy_only=False)
+        return Numbers(seconds / 86400, dict.fromkeys(map(int, np.flatnonzero(np.isnan(seconds))), ""))
+    text = pc.fill_null(as_text(cells), "")
+    distinct = pc.unique(text)
+    spellings, positions = distinct.to_pylist(), pc.index_in(text, distinct).to_numpy(zero_copy_only=False)
+    days = np.array([read_date(spelling, order) for spelling in spellings], float)[positions]
+    return Numbers(days, {int(row): spellings[positions[row]] for row in np.flatnonzero(np.isnan(days))})
+
+
+def _looks_year_first(spellings: list[str]) -> bool:
+    """25-01-13 is also a day in 2013, but read that way a log would be scattered over decades."""
+    spans = {}
+    for order in ("ymd", "dmy", "mdy"):
+        days = [day for text in spellings if (day := read_date(text, order)) is not None]
+        spans[order] = (-len(days), max(days, default=0) - min(days, default=0))
+    return spans["ymd"] < min(spans["dmy"], spans["mdy"])
+
+
+def detect_date_order(batches: Iterable[Any], label: str) -> str:
+    """Day first or month first, from the first batch with a date that can be read in only one way."""
+    doubtful = None
+    for cells in batches:
+        if not is_text(cells.type):
+            break
+        possible, spellings = set(), pc.unique(as_text(cells)).drop_null().to_pylist()
+        if _looks_year_first(spellings):
+            raise EbbstockError(
+                f"{label}: dates such as {spellings[0]!r} may start with the year. "
+                "Choose with --date-order ymd, dmy or mdy."
+            )
+        for text in spellings:
+            readings = {order: day for order in ("dmy", "mdy") if (day := read_date(text, order)) is not None}
+            if len(readings) == 1:
+                possible |= set(readings)
+            elif len(set(readings.values())) == 2:
+                doubtful = text
+        if len(possible) == 2:
+            raise EbbstockError(
+                f"{label} mixes day-first and month-first dates. Write them all in one way, such as 2011-04-03."
+            )
+        if possible:
+            return possible.pop()
+    if doubtful:
+        raise EbbstockError(
+            f"{label}: {doubtful!r} could be day first or month first, and no other date settles it. "
+            "Choose with --date-order dmy or --date-order mdy."
+        )
+    return "dmy"

@@ -1,0 +1,166 @@
+"""Numbers as people write them."""
+
+import datetime
+import re
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from ebbstock.columns.schema import DAYS_PER_UNIT, Column
+from ebbstock.errors import EbbstockError
+
+_EMPTY = ("", "na", "n/a", "null")
+_CURRENCY = r"(?:[$€£¥₹]|\b(?:usd|eur|gbp|chf))"
+_SPACING = "[ \u00a0\u202f\u2009'’]"
+_DAYS = {
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 1 / 24),
+    **{name: days for unit, days in DAYS_PER_UNIT.items() for name in (unit, unit + "s")},
+    **{
+        short: DAYS_PER_UNIT[unit]
+        for unit, shorts in (("day", "d"), ("week", "w wk wks"), ("month", "mo"), ("year", "y yr yrs"))
+        for short in shorts.split()
+    },
+}
+# Marks a cell that was a number before it was text, and so needs no guess about its decimal mark.
+_TYPED = "\u2060"
+_EITHER_WAY = r"^[^\d.,]*[1-9]\d{0,2}%s\d{3}[^\d.,]*$"
+
+
+class Numbers(NamedTuple):
+    values: NDArray[np.float64]  # NaN where empty or unreadable
+    unreadable: dict[int, str]  # the text of those cells, by row
+
+
+def cell_text(cell: Any) -> str:
+    """A cell of a column of mixed types, as text that reads back as the same value whatever the decimal mark."""
+    if isinstance(cell, float):
+        return str(int(cell)) if cell.is_integer() else _TYPED + repr(float(cell))
+    if isinstance(cell, np.floating):
+        return cell_text(float(str(cell)))
+    if isinstance(cell, datetime.timedelta):
+        return f"{_TYPED}{cell.total_seconds() / 86400!r}d"
+    return str(cell)
+
+
+def is_text(kind: pa.DataType) -> bool:
+    if pa.types.is_dictionary(kind):
+        return is_text(kind.value_type)
+    return bool(pa.types.is_string(kind) or pa.types.is_large_string(kind) or pa.types.is_string_view(kind))
+
+
+def as_text(cells: Any) -> Any:
+    """A whole float is written out in full, as the id that it was before an empty cell made its column float."""
+    if pa.types.is_floating(cells.type):
+        cells = pc.if_else(pc.is_nan(cells), pa.scalar(None, cells.type), cells)
+        whole = pc.and_(pc.equal(pc.floor(cells), cells), pc.less(pc.abs(cells), 2.0**63))
+        digits = pc.cast(pc.cast(cells, pa.int64(), safe=False), pa.string())
+        return pc.if_else(whole, digits, pc.cast(cells, pa.string()))
+    text = pc.cast(cells, pa.string())
+    return pc.utf8_ltrim(text, _TYPED) if is_text(cells.type) else text
+
+
+def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
+    groups = rf"[1-9]\d{{0,2}}(?:(?:{grouping}|{_SPACING})\d{{3}})+|[1-9]\d?(?:{grouping}\d\d)+{grouping}\d{{3}}"
+    return re.compile(
+        rf"(?P<before>\(|[-+]?)\s*{_CURRENCY}?\s*(?P<sign>[-+(]?)(?=(?:{decimal})?\d)(?P<whole>{groups}|\d*)"
+        rf"(?:{decimal}(?P<fraction>\d*))?(?:e(?P<exponent>[-+]?\d{{1,4}}))?(?:\s*/\s*(?P<over>[1-9]\d*))?"
+        rf"\s*(?:[$€£¥₹]|usd|eur|gbp|chf)?(?P<unit>%|[a-z]*)(?P<after>[-)]?)"
+    )
+
+
+_PATTERNS = {"point": _pattern(r"\.", ","), "comma": _pattern(",", r"\.")}
+
+
+def read_number(text: str, column: Column, decimal: str, time_unit: str | None) -> float | None:
+    """NaN for an empty cell, None for one that is not a number of this column's kind."""
+    if text.startswith(_TYPED):
+        text, decimal = text[1:], "point"
+    cleaned = text.strip().lower().replace("−", "-")
+    if cleaned in _EMPTY:
+        return float("nan")
+    if cleaned.lstrip("+-") in ("inf", "infinity"):
+        return float(cleaned)
+    match = _PATTERNS[decimal].fullmatch(cleaned)
+    if match is None or (signs := match["before"] + match["sign"] + match["after"]) not in ("", "+", "-", "()"):
+        return None
+    unit = match["unit"]
+    if column.unit == "days":
+        time_unit = "day"
+    is_duration = column.kind == "duration" or column.unit == "days"
+    if unit and not (column.kind == "share" if unit == "%" else is_duration and unit in _DAYS and time_unit):
+        return None
+    # Only a pack is plausibly a fraction. Elsewhere 1/3 is likelier to be a date.
+    if match["over"] and column.name != "pack_size":
+        return None
+    digits, exponent = re.sub(r"\D", "", match["whole"]), int(match["exponent"] or 0) - 2 * (unit == "%")
+    value = float(f"0{digits}.{match['fraction'] or 0}e{exponent}") / float(match["over"] or 1)
+    if time_unit and unit in _DAYS:
+        value = value * _DAYS[unit] / DAYS_PER_UNIT[time_unit]
+    return -value if signs in ("-", "()") else value
+
+
+def _floats(cells: Any) -> NDArray[np.float64]:
+    values: NDArray[np.float64] = pc.cast(cells, pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+    return values
+
+
+def read_numbers(cells: Any, column: Column, decimal: str, time_unit: str | None) -> Numbers:
+    if pa.types.is_float64(cells.type) or pa.types.is_integer(cells.type) or pa.types.is_null(cells.type):
+        return Numbers(_floats(cells), {})
+    if pa.types.is_duration(cells.type):
+        days = _floats(pc.cast(pc.cast(cells, pa.duration("ms"), safe=False), pa.int64())) / 86_400_000
+        cells = pa.array([None if np.isnan(count) else f"{_TYPED}{count!r}d" for count in days.tolist()], pa.string())
+    # Going through text turns a float32 0.1, or a decimal one, into the float64 0.1.
+    text = pc.cast(cells, pa.string())
+    if pa.types.is_floating(cells.type) or pa.types.is_decimal(cells.type):
+        return Numbers(_floats(text), {})
+    if decimal == "point":
+        blank = pc.equal(text, "")
+        filled = pc.if_else(blank, pa.scalar(None, pa.string()), text) if pc.any(blank).as_py() else text
+        try:
+            values = _floats(filled)
+            if np.isnan(values).sum() == filled.null_count:
+                return Numbers(values, {})
+        except pa.ArrowInvalid:
+            pass
+    text = pc.fill_null(text, "")
+    distinct = pc.unique(text)
+    spellings, positions = distinct.to_pylist(), pc.index_in(text, distinct).to_numpy(zero_copy_only=False)
+    parsed = [read_number(spelling, column, decimal, time_unit) for spelling in spellings]
+    failed = np.array([value is None for value in parsed], bool)[positions]
+    unreadable = {int(row): spellings[positions[row]].lstrip(_TYPED) for row in np.flatnonzero(failed)}
+    return Numbers(np.array(parsed, float)[positions], unreadable)
+
+
+def detect_decimal(batches: Iterable[list[Any]], point_is_usual: bool, label: str) -> str:
+    """Decide from the first batch of text columns that holds a number which can be read in only one way."""
+    doubtful = None
+    for columns in batches:
+        votes, at_stake = dict.fromkeys(_PATTERNS, 0), False
+        for cells in columns:
+            text = pc.cast(cells, pa.string())
+            marked = text.filter(pc.match_substring_regex(text, f"^[^{_TYPED}]*[.,]"))
+            either = pc.match_substring_regex(marked, _EITHER_WAY % "[.,]")
+            unsure = marked.filter(pc.match_substring_regex(marked, _EITHER_WAY % ("," if point_is_usual else "[.,]")))
+            at_stake |= bool(pc.any(either).as_py())
+            doubtful = doubtful or (unsure[0].as_py() if len(unsure) else None)
+            for cell in marked.filter(pc.invert(either))[:200].to_pylist():
+                for mark, pattern in _PATTERNS.items():
+                    votes[mark] += bool(pattern.fullmatch(cell.strip().lower().replace("−", "-")))
+        # A stray cell in the other style only fails its own row, unless it casts doubt on how another is read.
+        if votes["point"] != votes["comma"] and not (at_stake and all(votes.values())):
+            return max(votes, key=votes.__getitem__)
+        if votes["point"]:
+            raise EbbstockError(
+                f"{label} mixes decimal points and commas. Choose with --decimal point or --decimal comma."
+            )
+    if doubtful:
+        raise EbbstockError(
+            f"{label}: {doubtful!r} could be a decimal or have a thousands separator, and no other number settles it. "
+            "Choose with --decimal point or --decimal comma."
+        )
+    return "point"

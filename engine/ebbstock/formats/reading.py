@@ -1,0 +1,77 @@
+"""How to read an input: the user's options, and what every file format provides."""
+
+import re
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import pyarrow as pa
+
+from ebbstock.columns.schema import DAYS_PER_UNIT
+from ebbstock.errors import EbbstockError, require_one_of
+
+# An extra column of a batch: why a line could not be split into cells, or null.
+LINE_PROBLEM = "__line_problem__"
+HEADER_SEARCH_ROWS = 50
+RECALCULATE = "a formula without a stored value; open the workbook in a spreadsheet and save it"
+Batches: TypeAlias = Iterator[pa.Table]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Each field is a command-line option. None means "work it out, and stop if it is ambiguous"."""
+
+    mapping: Mapping[str, str] = field(default_factory=dict)  # --map
+    defaults: Mapping[str, Any] = field(default_factory=dict)  # --set
+    time_unit: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    delimiter: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        choices = {"time_unit": DAYS_PER_UNIT, "decimal": ("point", "comma"), "date_order": ("dmy", "mdy", "ymd")}
+        for option, allowed in choices.items():
+            if (value := getattr(self, option)) is not None:
+                require_one_of(option.replace("_", " "), value, allowed)
+        if self.delimiter not in (None, "tab") and not re.fullmatch(r'[^"\r\n\x80-\U0010ffff]', self.delimiter):
+            raise EbbstockError(
+                f"The delimiter {self.delimiter!r} is not one character. Use one such as ';', or 'tab'."
+            )
+
+
+@dataclass(frozen=True)
+class RawTable:
+    """Cells as the file holds them, under its own header, which may repeat a name."""
+
+    label: str
+    header: list[str]
+    # None where the file holds text that has no type of its own.
+    types: list[pa.DataType | None]
+    batches: Callable[[], Batches]
+    rows: int  # exact or nearly so; it only drives the progress bar
+    # Whether "1.234" can be taken to have a decimal point when nothing else in the file says so.
+    point_is_usual: bool = True
+    decimal: str | None = None  # where the file itself settles it
+    metadata: Mapping[str, Any] = field(default_factory=dict)
+    marked: bool = False  # as ebbstock's own, in a format without metadata
+    uncalculated: Collection[int] = ()  # the columns that hold a formula in place of its value
+    sha256: str | None = None  # of the bytes that were read, where they are read only once
+
+
+def plain_name(header: str) -> str:
+    """'Demand Rate ', 'DemandRate' and 'demand-rate' are all demandrate."""
+    return re.sub(r"[\W_]+", "", header).casefold()
+
+
+def find_header(rows: Sequence[Sequence[str]], expected: Collection[str]) -> tuple[int, tuple[int, int]]:
+    """The first row that names the most expected columns, so that titles are skipped; and how good a header it is."""
+    wanted = {plain_name(name) for name in expected}
+    scores = [(len(wanted & set(map(plain_name, row))), sum(bool(cell.strip()) for cell in row)) for row in rows]
+    best = max(range(len(rows)), key=lambda i: (scores[i][0], 0 if scores[i][0] else scores[i][1], -i))
+    return best, scores[best]
+
+
+def positional(columns: Sequence[Any]) -> pa.Table:
+    return pa.table(list(columns), names=[str(i) for i in range(len(columns))])

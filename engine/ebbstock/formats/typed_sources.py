@@ -1,0 +1,91 @@
+"""Sources whose columns have types of their own: Parquet files and DataFrames."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ebbstock.columns.schema import FORMAT_VERSION
+from ebbstock.errors import EbbstockError
+from ebbstock.formats.numbers import cell_text
+from ebbstock.formats.reading import Batches, RawTable, plain_name, positional
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+METADATA_KEY = b"ebbstock"
+_BATCH_ROWS = 65_536
+
+
+def _stored_metadata(path: Path, schema: pa.Schema) -> dict[str, Any]:
+    """What ebbstock recorded in a Parquet file that it wrote, or in a frame that pandas wrote; or nothing."""
+    metadata = schema.metadata or {}
+    of_frame = json.loads(metadata.get(b"PANDAS_ATTRS", "{}")).get("ebbstock", {})
+    stored: dict[str, Any] = json.loads(metadata.get(METADATA_KEY, "{}")) or of_frame
+    if stored.get("format_version", 0) > FORMAT_VERSION:
+        raise EbbstockError(f"{path} was written by a newer ebbstock ({stored.get('version')}). Upgrade to read it.")
+    return stored
+
+
+def _counted_indexes(schema: pa.Schema, rows: int) -> dict[str, range]:
+    """pandas stores an index of evenly spaced integers as its ends, and in no column."""
+    described = (each for each in (schema.pandas_metadata or {}).get("index_columns", []) if isinstance(each, dict))
+    found = {each["name"]: range(each["start"], each["stop"], each["step"]) for each in described}
+    return {str(name): ids for name, ids in found.items() if name and name not in schema.names and len(ids) == rows}
+
+
+def open_parquet(path: Path) -> RawTable:
+    schema, rows = pq.read_schema(path), pq.read_metadata(path).num_rows
+    kept = [i for i, name in enumerate(schema.names) if not name.startswith("__index_level_")]
+    indexes = _counted_indexes(schema, rows)
+
+    def batches() -> Batches:
+        # With a buffer, pages are read as they are needed, so one giant row group takes no more memory than many.
+        with pq.ParquetFile(path, pre_buffer=False, buffer_size=1 << 20) as file:
+            done = 0
+            for batch in file.iter_batches(_BATCH_ROWS, use_threads=False):
+                counted = [pa.array(ids[done : done + len(batch)], pa.int64()) for ids in indexes.values()]
+                done += len(batch)
+                yield positional([*counted, *(batch.column(i) for i in kept)])
+
+    header = [*indexes, *(schema.names[i] for i in kept)]
+    types = [*[pa.int64()] * len(indexes), *(schema.types[i] for i in kept)]
+    return RawTable(str(path), header, types, batches, rows, metadata=_stored_metadata(path, schema))
+
+
+def _to_arrow(series: "pd.Series[Any]") -> Any:
+    """None for a column that Arrow has no one type for."""
+    series = cast(Any, series).sparse.to_dense() if hasattr(series, "sparse") else series
+    if series.dtype == np.float64:
+        return pa.array(series.to_numpy())
+    try:
+        cells = pa.array(series, from_pandas=True)
+    except (pa.ArrowException, OverflowError, TypeError, ValueError):
+        return None
+    # Among objects Arrow takes True for 1.0, and a float32 0.1 for 0.10000000149.
+    inferred_float = series.dtype == object and pa.types.is_floating(cells.type)
+    return None if inferred_float and any(isinstance(x, bool | np.float32) for x in series) else cells
+
+
+def _as_mixed_text(series: "pd.Series[Any]") -> pa.Array:
+    cells = zip(series, series.isna(), strict=True)
+    return pa.array([None if empty else cell_text(cell) for cell, empty in cells], pa.string())
+
+
+def with_named_index_as_columns(frame: "pd.DataFrame") -> "pd.DataFrame":
+    taken = {plain_name(str(name)) for name in frame.columns}
+    levels = [i for i, name in enumerate(frame.index.names) if name is not None and plain_name(str(name)) not in taken]
+    return frame.reset_index(levels, allow_duplicates=True) if levels else frame
+
+
+def open_frame(given: "pd.DataFrame") -> RawTable:
+    frame = with_named_index_as_columns(given)
+    columns = [frame.iloc[:, i] for i in range(frame.shape[1])]
+    typed = list(map(_to_arrow, columns))
+    table = positional([_as_mixed_text(series) if x is None else x for series, x in zip(columns, typed, strict=True)])
+    header, types = [str(name) for name in frame.columns], [None if x is None else x.type for x in typed]
+    metadata = given.attrs.get("ebbstock", {})
+    return RawTable("The DataFrame", header, types, lambda: iter([table]), len(frame), metadata=metadata)

@@ -1,0 +1,162 @@
+"""Write Parquet, CSV or a workbook so that a reader sees the whole earlier file or the whole new one."""
+
+import codecs
+import contextlib
+import errno
+import json
+import math
+import os
+import shutil
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet as pq
+
+from ebbstock.columns.schema import FORMAT_VERSION
+from ebbstock.errors import EbbstockError
+from ebbstock.formats.arrow_types import convert, readable_type
+from ebbstock.formats.numbers import is_text
+from ebbstock.formats.spreadsheet_text import protect
+from ebbstock.formats.typed_sources import METADATA_KEY
+from ebbstock.version import __version__
+
+_SHEET_ROWS, _SHEET_CELL = 1_048_575, 32_767
+
+
+def result_metadata(command: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    return {"format_version": FORMAT_VERSION, "version": __version__, "command": command, "options": dict(options)}
+
+
+@contextlib.contextmanager
+def write_errors(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        reason = os.strerror(error.errno) if error.errno else " ".join(str(error).split())
+        remedy = "free some space or choose" if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) else "choose"
+        raise EbbstockError(
+            f"Cannot write {path}: {reason}. Any earlier output is untouched; {remedy} another place."
+        ) from None
+
+
+@contextlib.contextmanager
+def replacing(path: Path, scratch: Path | None = None) -> Iterator[Path]:
+    """A path to write to, which takes the place of `path` only if the block ends well."""
+    target = path.resolve()
+    with write_errors(path):
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=f".{target.name}.", dir=scratch or target.parent) as folder:
+            draft = Path(folder) / "draft"
+            yield draft
+            with draft.open("rb+") as file:
+                os.fsync(file.fileno())
+            if target.exists():
+                shutil.copymode(target, draft)
+            draft.replace(target)
+
+
+def _write_parquet(path: Path, schema: pa.Schema, tables: Iterable[pa.Table], metadata: Mapping[str, Any]) -> None:
+    # Computed floats neither repeat nor compress, and trying would take longer than computing them did.
+    others = [field.name for field in schema if not pa.types.is_floating(field.type)]
+    compression = {field.name: "snappy" if field.name in others else "none" for field in schema}
+    described = schema.with_metadata({METADATA_KEY: json.dumps(metadata, default=str)})
+    with pq.ParquetWriter(
+        path, described, use_dictionary=others, compression=compression, write_statistics=others
+    ) as writer:
+        for table in tables:
+            writer.write_table(table)
+
+
+def _csv_cells(cells: Any) -> Any:
+    kind = readable_type(cells.type)
+    return protect(convert(cells, pa.string())) if is_text(kind) or pa.types.is_nested(kind) else convert(cells, kind)
+
+
+def _write_csv(path: Path, schema: pa.Schema, tables: Iterable[pa.Table], _: Mapping[str, Any]) -> None:
+    header, only_ascii = protect(pa.array(schema.names)).to_pylist(), True
+    with path.open("wb") as file:
+        for i, table in enumerate(tables):
+            columns = list(map(_csv_cells, table.columns))
+            buffer = pa.BufferOutputStream()
+            pyarrow.csv.write_csv(
+                pa.table(columns, names=header), buffer, pyarrow.csv.WriteOptions(include_header=i == 0)
+            )
+            text = buffer.getvalue().to_pybytes()
+            only_ascii &= text.isascii()
+            file.write(text)
+    # Without the mark Excel misreads accents; with it some programs misread the first header. So only if needed.
+    if not only_ascii:
+        unmarked = path.replace(path.with_suffix(".unmarked"))
+        with unmarked.open("rb") as source, path.open("wb") as file:
+            file.write(codecs.BOM_UTF8)
+            shutil.copyfileobj(source, file)
+
+
+def _write_cell(sheet: Any, row: int, column: int, value: Any) -> None:
+    # A spreadsheet keeps 15 digits, so a longer integer goes in as text.
+    if (type(value) is int and abs(value) < 10**15) or (isinstance(value, float) and math.isfinite(value)):
+        sheet.write_number(row, column, value)
+    elif len(str(value)) > _SHEET_CELL:
+        raise EbbstockError(
+            f"A cell of row {row} has more than the {_SHEET_CELL:,} characters that fit in a workbook. "
+            "Write .parquet or .csv."
+        )
+    elif value is not None:
+        sheet.write_string(row, column, str(value))
+
+
+def _write_workbook(path: Path, schema: pa.Schema, tables: Iterable[pa.Table], _: Mapping[str, Any]) -> None:
+    import xlsxwriter
+
+    workbook = xlsxwriter.Workbook(path, {"constant_memory": True, "tmpdir": path.parent, "use_zip64": True})
+    sheet = workbook.add_worksheet("ebbstock")
+    sheet.freeze_panes(1, 0)
+    for column, name in enumerate(schema.names):
+        sheet.set_column(column, column, max(len(name) + 2, 12))
+    rows = (row for table in tables for row in zip(*(cells.to_pylist() for cells in table.columns), strict=True))
+    for row, values in enumerate(chain([schema.names], rows)):
+        check_fits(Path("result.xlsx"), row)
+        for column, value in enumerate(values):
+            _write_cell(sheet, row, column, value)
+    try:
+        workbook.close()
+    except xlsxwriter.exceptions.FileCreateError as error:
+        raise error.args[0] from None
+
+
+_WRITERS: dict[str, Callable[..., None]] = {".parquet": _write_parquet, ".csv": _write_csv, ".xlsx": _write_workbook}
+
+
+def check_fits(path: Path, rows: int = 0) -> None:
+    """Refuse an output that cannot be written before any work is done for it."""
+    if path.suffix.lower() not in _WRITERS or path.is_dir():
+        raise EbbstockError(f"Cannot write {path}. Name a file that ends in {', '.join(_WRITERS)}.")
+    if path.suffix.lower() == ".xlsx" and rows > _SHEET_ROWS:
+        raise EbbstockError(f"A workbook holds at most {_SHEET_ROWS:,} rows. Write .parquet or .csv.")
+
+
+def check_spares(output: Path, inputs: Iterable[Path]) -> None:
+    if output.resolve() in [path.resolve() for path in inputs]:
+        raise EbbstockError(
+            f"{output} is both an input and its own output. Write to another name, outside any input folder."
+        )
+
+
+def write_tables(
+    path: Path, tables: Iterable[pa.Table], metadata: Mapping[str, Any], scratch: Path | None = None
+) -> None:
+    check_fits(path)
+    remaining = iter(tables)
+    with replacing(path, scratch) as draft:
+        first = next(remaining)
+        # Chunks that an earlier run finished can have their columns in another order.
+        by_name = (table.select(first.column_names) for table in remaining)
+        try:
+            _WRITERS[path.suffix.lower()](draft, first.schema, chain([first], by_name), metadata)
+        except (pa.ArrowInvalid, pa.ArrowNotImplementedError) as error:
+            raise EbbstockError(f"Cannot write {path}: {error}. Write .parquet, or leave that column out.") from None

@@ -1,0 +1,1 @@
+"""A transaction log, read once: cleaning, estimates and replay."""

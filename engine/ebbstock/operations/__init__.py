@@ -1,0 +1,1 @@
+"""A batch in, a batch out: solve, evaluate, simulate, sweep and diff."""

@@ -1,0 +1,105 @@
+"""What changed between two results, and what each change is worth."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ebbstock.columns import schema
+from ebbstock.columns.source import Input, Source
+from ebbstock.columns.stored import CHUNK_ROWS, read_result, recorded_options, require_unique, to_frame
+from ebbstock.errors import EbbstockError
+from ebbstock.formats.reading import Reading
+from ebbstock.operations.evaluate import POLICY_INPUTS, POLICY_NAMES, price_policies, read_policies
+from ebbstock.operations.results import assemble
+
+_INPUTS = schema.names(schema.PARAMETERS, schema.ORDER_LIMITS)
+_COST = "expected_total_cost"
+_COMPARED = [*_INPUTS, *POLICY_NAMES, _COST]
+# Another processor or library version may move the last digits, which is no change.
+_SAME = 1e-9
+
+
+def _differs(old: Any, new: Any) -> Any:
+    return ~np.isclose(old.to_numpy(float), new.to_numpy(float), rtol=_SAME, atol=0, equal_nan=True)
+
+
+def _keep_old_policies(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+    """The old policies priced under the new parameters, each by the model of its new row."""
+    source = Source(pd.concat([new[[*_INPUTS, "model"]], old[POLICY_NAMES]], axis=1), POLICY_INPUTS, Reading())
+    priced = []
+    for chunk in source.chunks(CHUNK_ROWS):
+        valid, _ = read_policies(chunk)
+        priced.append(assemble(valid, price_policies(valid, None)).select([_COST, "message", "warning"]))
+    return to_frame(pa.concat_tables(priced)).set_axis(new.index)
+
+
+def require_one_time_unit(old: str | None, new: str | None) -> None:
+    if old and new and old != new:
+        raise EbbstockError(
+            f"The old result has rates per {old} and the new one per {new}, so their costs cannot be compared. "
+            "Make both with the same --time-unit."
+        )
+
+
+def _by_key(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str], set[str]]:
+    """The rows by key, the key, and the columns that `--columns` may have left out."""
+    key = schema.key_among(frame)
+    frame[key] = frame[key].fillna("")
+    require_unique(frame, key, frame.attrs["label"])
+    trimmed = recorded_options(frame).get("columns") or not {"holding_cost", "model"} <= set(frame)
+    unknown = {*_COMPARED, "model"} - set(frame) if trimmed else set()
+    return frame.set_index(key).reindex(columns=[*_COMPARED, "status", "message", "model"]), key, unknown
+
+
+def compare(old_result: Input, new_result: Input, reading: Reading) -> pa.Table:
+    both = [read_result(given, reading, needs=("sku", "order_quantity", _COST)) for given in (old_result, new_result)]
+    require_one_time_unit(*(recorded_options(frame).get("time_unit") for frame in both))
+    (old, old_key, old_unknown), (new, key, new_unknown) = map(_by_key, both)
+    if old_key != key:
+        raise EbbstockError("Only one of the two results has a location column. Compare results with the same key.")
+    old, new = old.align(new, join="outer", axis=0)
+    was_ok, is_ok = old["status"].eq("ok").to_numpy(), new["status"].eq("ok").to_numpy()
+    unknown = old_unknown | new_unknown
+    differing = {name: _differs(old[name], new[name]) & (name not in unknown) for name in _COMPARED}
+    kinds = {
+        "added": old["status"].isna().to_numpy(),
+        "removed": new["status"].isna().to_numpy(),
+        "newly_failing": was_ok & ~is_ok,
+        "recovered": ~was_ok & is_ok,
+        "changed": was_ok & is_ok & np.any(list(differing.values()), axis=0),
+    }
+    change = np.select(list(kinds.values()), list(kinds), "")
+    listed = change != ""
+    old, new, changed = old[listed], new[listed], change[listed] == "changed"
+
+    changes = pd.DataFrame(
+        {"change": change[listed], "old_total_cost": old[_COST], "new_total_cost": new[_COST]}, new.index
+    )
+    priceable = changed & (not new_unknown and not old_unknown & set(POLICY_NAMES))
+    kept = _keep_old_policies(old[priceable], new[priceable]).reindex(new.index)
+    kept.loc[changed & ~priceable, "message"] = "the old policy cannot be priced, because --columns left some out"
+    changes["old_policy_cost_now"] = kept[_COST]
+    changes["saving_from_change"] = kept[_COST] - new[_COST]
+    changes["money_at_stake"] = (
+        changes["saving_from_change"].abs().fillna((new[_COST].fillna(0) - old[_COST].fillna(0)).abs())
+    )
+    for name in POLICY_NAMES:
+        changes[f"old_{name}"], changes[f"new_{name}"] = old[name], new[name]
+    in_both = (old["status"].notna() & new["status"].notna()).to_numpy()
+    names = np.full(len(new), "", object)
+    for name in _INPUTS:
+        names[differing[name][listed] & in_both] += f", {name}"
+    changes["changed_inputs"] = [text[2:] or None for text in names]
+    changes["message"] = new["message"].astype(object).fillna(kept["message"]).fillna(kept["warning"])
+
+    ranked = changes.sort_values("money_at_stake", ascending=False, kind="stable").reset_index()
+    fields = [(name, pa.string()) for name in key]
+    fields += [(column.name, pa.float64() if column.numeric else pa.string()) for column in schema.CHANGES]
+    return pa.table(
+        {
+            name: pa.array(ranked[name].astype(object) if kind == pa.string() else ranked[name], kind, from_pandas=True)
+            for name, kind in fields
+        }
+    )

@@ -1,0 +1,75 @@
+"""What the policies that a user gives cost."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ebbstock.columns import schema
+from ebbstock.columns.rows import read_rows
+from ebbstock.columns.source import Chunk
+from ebbstock.columns.validation import check_parameters, check_policy
+from ebbstock.operations.results import FELL_BACK, Valid, assemble, policy_columns, price_columns
+from ebbstock.operations.solve import check_lead_time_model, check_order_sizes, chunk_rows_for
+from ebbstock.runtime.kernels import take
+from ebbstock.solver.order_sizes import OrderSizes
+from ebbstock.solver.portfolio import Settings, price_rows, solve_rows
+from ebbstock.solver.whole_levels import service_shortfall
+
+POLICY_NAMES = schema.names(schema.POLICY)
+POLICY_INPUTS = (*schema.INPUTS, *schema.POLICY, *schema.LEVELS[2:])
+
+
+def read_policies(chunk: Chunk) -> tuple[Valid, OrderSizes | None]:
+    rows = read_rows(chunk, POLICY_INPUTS)
+    check_parameters(rows)
+    sizes = check_order_sizes(rows, integer=False)
+    check_policy(rows)
+    if sizes is not None:
+        q = rows["order_quantity"]
+        with np.errstate(invalid="ignore"):
+            broken_pack = np.abs(sizes.count(q) - np.round(sizes.count(q))) > 1e-6
+        rows.warn(broken_pack | (q < sizes.least) | (q > sizes.most), "{order_quantity} breaks this row's order limits")
+    return Valid(rows), sizes
+
+
+def price_policies(valid: Valid, lead_time_model: str | None) -> dict[str, Any]:
+    """Without a lead-time model, a row's own `model` column chooses."""
+    rows, (sku, policy) = valid.rows, valid.policy()
+    exact: Any = lead_time_model == "exact"
+    if lead_time_model is None and "model" in rows.table.column_names:
+        is_exact = pc.equal(pc.cast(rows.table["model"], pa.string()), "lead_time_exact")
+        exact = valid.of(pc.fill_null(is_exact, False).to_numpy(zero_copy_only=False))
+    price, model, fell_back = price_rows(sku, policy, exact)
+    overflowed = ~np.isfinite(price.measures.expected_total_cost)
+    rows.reject(valid.spread(overflowed, False), "the cost is not finite; check the row for values in the wrong units")
+    rows.warn(valid.spread(fell_back, False), FELL_BACK)
+    missed = valid.spread(service_shortfall(sku, price.measures) > 1e-6, False)
+    rows.warn(missed, "this policy is in stock less often than {service_level}")
+    return {"model": model, **policy_columns(sku, policy), **price_columns(price, lead_time_model == "exact")}
+
+
+@dataclass(frozen=True)
+class Evaluate:
+    lead_time_model: str = "normal"
+
+    command: ClassVar = "evaluate"
+    columns: ClassVar = POLICY_INPUTS
+
+    def __post_init__(self) -> None:
+        check_lead_time_model(self.lead_time_model)
+
+    @property
+    def chunk_rows(self) -> int:
+        return chunk_rows_for(self.lead_time_model)
+
+    def __call__(self, chunk: Chunk) -> pa.Table:
+        valid, sizes = read_policies(chunk)
+        results = price_policies(valid, self.lead_time_model)
+        best = solve_rows(valid.sku(), take(sizes, valid.mask), Settings(exact=self.lead_time_model == "exact"))
+        comparable = best.answer.converged & (best.model == results["model"])
+        results["optimal_total_cost"] = np.where(comparable, best.answer.price.measures.expected_total_cost, np.nan)
+        results["saving_if_optimal"] = results["expected_total_cost"] - results["optimal_total_cost"]
+        return assemble(valid, results, kept=POLICY_NAMES)

@@ -1,0 +1,67 @@
+"""A closer look at one row with a policy."""
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ebbstock.columns.source import Source
+from ebbstock.errors import EbbstockError, require_one_of
+from ebbstock.formats.reading import Reading
+from ebbstock.formats.typed_sources import with_named_index_as_columns
+from ebbstock.operations.evaluate import POLICY_INPUTS, read_policies
+from ebbstock.operations.results import Valid
+from ebbstock.operations.simulate import Simulate, scenario_of
+from ebbstock.simulation import long_run
+from ebbstock.simulation.random_world import RETURN_SIZES
+
+Row: TypeAlias = "pd.DataFrame | pd.Series[Any] | Mapping[str, Any]"
+_USUAL_EVENTS = 20_000
+_MOST_EVENTS = 2e6
+
+
+def as_frame(row: Row) -> pd.DataFrame:
+    frame = row if isinstance(row, pd.DataFrame) else pd.DataFrame([dict(row)])
+    if len(frame) != 1:
+        raise EbbstockError(f"This takes one SKU, but was given {len(frame)} rows. Select one, as in result.iloc[0].")
+    return with_named_index_as_columns(frame).reset_index(drop=True)
+
+
+def read_one(row: Row) -> Valid:
+    valid, _ = read_policies(next(Source(as_frame(row), POLICY_INPUTS, Reading()).chunks(1)))
+    if not valid.count:
+        raise EbbstockError(f"This row has no usable policy: {valid.rows.problems.to_arrow()[0]}.")
+    return valid
+
+
+def sample_path(
+    row: Row,
+    *,
+    duration: float | None = None,
+    seed: int = 0,
+    return_sizes: str = "exponential",
+    gamma_shape: float = Simulate.gamma_shape,
+    cap_disposals: bool = False,
+) -> pd.DataFrame:
+    """`time`, `inventory_position` and `net_inventory` just before and after each event; join them by straight lines.
+
+    `row` is one row of a result. By default the path is long enough to show a dozen orders and a few returns.
+    """
+    require_one_of("kind of return size", return_sizes, RETURN_SIZES)
+    valid = read_one(row)
+    scenario = scenario_of(valid, int(seed), cap_disposals, gamma_shape)
+    events, (sku, policy) = long_run.event_rate(scenario)[0], valid.policy()
+    if duration is None:
+        cycle = policy.order_quantity[0] / (sku.demand_rate[0] * max(1 - sku.return_fraction[0], 0.2))
+        few_returns = 4 / rate if (rate := scenario.world.return_rate[0]) else 0.0
+        duration = min(float(np.clip(few_returns, 12 * cycle, 60 * cycle)), _USUAL_EVENTS / events)
+    if not 0 < duration < _MOST_EVENTS / events - sku.lead_time[0]:
+        raise EbbstockError(
+            f"The duration, {duration:g}, "
+            f"must be above 0 and with the lead time span under {_MOST_EVENTS:,.0f} events. Shorten it."
+        )
+    points = long_run.sample_path(scenario, duration, return_sizes)
+    return pd.DataFrame(points, columns=["time", "inventory_position", "net_inventory"]).drop_duplicates(
+        ignore_index=True
+    )

@@ -1,0 +1,114 @@
+"""Between checked rows and the solver's records, in both directions."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ebbstock.columns import schema
+from ebbstock.columns.rows import Floats, Rows
+from ebbstock.model.types import Policy, Sku
+from ebbstock.solver.batch import Price
+from ebbstock.solver.portfolio import MODEL_NAMES
+
+_STATUSES = pa.array(schema.STATUSES)
+_MODELS = pa.array(MODEL_NAMES)
+FELL_BACK = "the exact cost could not be computed reliably here, so this row uses the normal approximation"
+
+
+class Valid:
+    """The rows of a chunk that have no problem so far."""
+
+    def __init__(self, rows: Rows) -> None:
+        self.rows, self.mask = rows, ~rows.problems.noted
+        self.count = int(self.mask.sum())
+        self._everything = self.count == len(rows)
+
+    def of(self, values: Any) -> Any:
+        return values if self._everything else values[self.mask]
+
+    def spread(self, values: Any, fill: Any = np.nan) -> Any:
+        """Back to one value for each row of the chunk."""
+        if self._everything:
+            return values
+        spread = np.full(len(self.rows), fill, np.asarray(values).dtype)
+        spread[self.mask] = values
+        return spread
+
+    def filled(self, name: str) -> Floats:
+        """Empty cells as zero."""
+        if name not in self.rows.given:
+            return np.zeros(self.count)
+        values: Floats = self.of(self.rows[name])
+        return np.nan_to_num(values) if np.isnan(values.sum()) else values
+
+    def sku(self) -> Sku:
+        sku = Sku(*map(self.filled, Sku._fields))._replace(return_fraction=self.of(self.rows.return_fraction))
+        if sku.return_fraction.all():
+            return sku
+        # Without returns their size only sets the model's unit of stock, and the EOQ is a good one.
+        with np.errstate(all="ignore"):
+            eoq = np.sqrt(2 * sku.order_fixed_cost * sku.demand_rate / sku.holding_cost)
+        return sku._replace(mean_return_size=np.where(sku.return_fraction > 0, sku.mean_return_size, eoq))
+
+    def policy(self) -> tuple[Sku, Policy]:
+        """A policy that never disposes is priced as one that never gets the chance."""
+        sku, disposes = self.sku(), ~np.isnan(self.of(self.rows["keep_offset"]))
+        chances = np.where(disposes, sku.disposal_opportunity_rate, 0.0)
+        return sku._replace(disposal_opportunity_rate=chances), Policy(*map(self.filled, Policy._fields))
+
+
+def policy_columns(sku: Sku, policy: Policy) -> dict[str, Floats]:
+    s, q, M, Q = policy
+    disposes = (sku.return_fraction > 0) & (sku.disposal_opportunity_rate > 0)
+    if not disposes.all():
+        M, Q = np.where(disposes, M, np.nan), np.where(disposes, Q, np.nan)
+    with np.errstate(all="ignore"):
+        delta, top = np.where(Q == 0, 1.0, M / Q), s + q
+    return dict(
+        zip(schema.names(schema.POLICY, schema.LEVELS), (s, q, M, Q, delta, top, top + M, top + Q), strict=True)
+    )
+
+
+def price_columns(price: Price, exact: bool) -> dict[str, Floats]:
+    columns = {name: getattr(price.measures, name) for name in schema.names(schema.MEASURES)}
+    return columns | ({"inversion_error": price.error} if exact else {})
+
+
+def _arrow(name: str, values: Any, ok: Any) -> pa.Array:
+    if name == "model":
+        return _MODELS.take(pa.array(values, mask=~ok))
+    if values.dtype.kind == "f" and np.isnan(values.sum()):
+        ok = ok & ~np.isnan(values)
+    return pa.array(values) if ok.all() else pa.array(values, mask=~ok)
+
+
+def passed_on(table: pa.Table, own: bool, kept: Sequence[str] = ()) -> dict[str, Any]:
+    """An input's columns, clear of the names that results will take, unless those are in `kept`.
+
+    An earlier run's results are dropped. A user's own column, such as `status`, becomes `input_status`.
+    """
+    names, columns = table.column_names, {}
+    for name in names:
+        if name in kept or not schema.is_result(name):
+            columns[name] = table[name]
+        elif not own:
+            renamed = f"input_{name}"
+            while renamed in names:
+                renamed = f"input_{renamed}"
+            columns[renamed] = table[name]
+    return columns
+
+
+def assemble(valid: Valid, results: Mapping[str, Any], kept: Sequence[str] = ()) -> pa.Table:
+    """Inputs, verdict and results. A problem noted since `valid` was taken makes a row `not_converged`."""
+    rows = valid.rows
+    ok = ~rows.problems.noted
+    columns = passed_on(rows.table, rows.own, kept)
+    columns["status"] = _STATUSES.take((~ok).astype(np.int8) * (1 + valid.mask.astype(np.int8)))
+    columns["message"], columns["warning"] = rows.problems.to_arrow(), rows.warnings.to_arrow(only=ok)
+    for name, values in results.items():
+        if name not in columns:
+            columns[name] = _arrow(name, valid.spread(values, 0), ok)
+    return pa.table(columns)

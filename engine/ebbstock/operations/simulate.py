@@ -1,0 +1,94 @@
+"""What the policies that a user gives cost when they are played out."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pyarrow as pa
+
+from ebbstock.columns import schema
+from ebbstock.columns.source import Chunk
+from ebbstock.errors import EbbstockError, require_one_of
+from ebbstock.operations.evaluate import POLICY_INPUTS, POLICY_NAMES, price_policies, read_policies
+from ebbstock.operations.results import Valid, assemble
+from ebbstock.operations.solve import check_lead_time_model
+from ebbstock.simulation.accounts import Prices
+from ebbstock.simulation.long_run import MOST_ORDERS_IN_TRANSIT, Scenario, simulate_long_run
+from ebbstock.simulation.random_world import RETURN_SIZES, World, lumps
+from ebbstock.simulation.warehouse import Rules
+
+_FEW_RETURNS = 200
+
+
+def _random_keys(valid: Valid, seed: int) -> Any:
+    """From the seed and the SKU, not from its place in the table or its policy: two policies meet the same luck."""
+    table = valid.rows.table.filter(pa.array(valid.mask))
+    ids = [table[name].to_pylist() for name in schema.key_among(table.column_names)]
+    demands = valid.filled("demand_rate").tolist()
+    digests = (
+        hashlib.blake2b(repr((seed, *row)).encode(), digest_size=8).digest() for row in zip(*ids, demands, strict=True)
+    )
+    return np.frombuffer(b"".join(digests), "<u4").reshape(-1, 2).astype(np.uint32)
+
+
+def scenario_of(valid: Valid, seed: int, cap_disposals: bool, gamma_shape: float = 1.0) -> Scenario:
+    sku, (s, q, M, Q) = valid.policy()
+    lump_rate, mean_lump, steady = lumps(sku.demand_rate, sku.demand_sd, q)
+    chances, each = sku.disposal_opportunity_rate * (sku.return_fraction > 0), np.ones(valid.count)
+    keep_level = np.where(chances > 0, s + q + Q, np.inf)
+    return_rate = sku.return_fraction * sku.demand_rate / sku.mean_return_size
+    return Scenario(
+        rules=Rules(s, q, s + q + M, keep_level, sku.lead_time, chances, steady, cap_disposals * each),
+        world=World(return_rate, sku.mean_return_size, gamma_shape * each, lump_rate, mean_lump),
+        prices=Prices(*(getattr(sku, name) for name in Prices._fields)),
+        key=_random_keys(valid, seed),
+    )
+
+
+@dataclass(frozen=True)
+class Simulate:
+    seed: int = 0
+    precision: float = 0.01
+    return_sizes: str = "exponential"
+    gamma_shape: float = 2.0
+    cap_disposals: bool = False
+    max_events: float = 1e8
+    lead_time_model: str | None = None
+
+    command: ClassVar = "simulate"
+    columns: ClassVar = POLICY_INPUTS
+    chunk_rows: ClassVar = 64
+
+    def __post_init__(self) -> None:
+        require_one_of("kind of return size", self.return_sizes, RETURN_SIZES)
+        check_lead_time_model(self.lead_time_model or "normal")
+        for option in ("precision", "gamma_shape", "max_events"):
+            if not 0 < getattr(self, option) < np.inf:
+                raise EbbstockError(f"--{option.replace('_', '-')} is {getattr(self, option)}. Give a number above 0.")
+
+    def __call__(self, chunk: Chunk) -> pa.Table:
+        valid, _ = read_policies(chunk)
+        rows, results = valid.rows, price_policies(valid, self.lead_time_model)
+        shape = self.gamma_shape if self.return_sizes == "gamma" else 1.0
+        scenario = scenario_of(valid, self.seed, self.cap_disposals, shape)
+        with np.errstate(all="ignore"):
+            run = simulate_long_run(scenario, self.precision, self.max_events, self.return_sizes)
+        cost = run.observed["total_cost"]
+        rows.reject(
+            valid.spread(run.duration == 0, False),
+            "too many events before this SKU settles, "
+            f"or over {MOST_ORDERS_IN_TRANSIT:,} orders in transit; raise --max-events",
+        )
+        imprecise = run.standard_error > self.precision * np.abs(cost)
+        rows.warn(valid.spread(imprecise, False), "the standard error is above --precision; raise --max-events")
+        few = (scenario.world.return_rate > 0) & (run.returns < _FEW_RETURNS)
+        rows.warn(
+            valid.spread(few, False),
+            "few returns were simulated, so the standard error may be too low; raise --max-events",
+        )
+        results |= {f"simulated_{name}": run.observed[name] for name in schema.names(schema.OBSERVED)}
+        results["simulated_total_cost_se"] = run.standard_error
+        results["simulated_cost_gap"] = cost - results["expected_total_cost"]
+        results["simulated_time"] = run.duration
+        return assemble(valid, results, kept=POLICY_NAMES)

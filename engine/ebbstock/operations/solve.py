@@ -1,0 +1,105 @@
+"""The best policy for each row."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pyarrow as pa
+
+from ebbstock.columns import schema
+from ebbstock.columns.rows import Rows, read_rows
+from ebbstock.columns.source import Chunk
+from ebbstock.columns.validation import check_parameters
+from ebbstock.errors import EbbstockError, require_one_of
+from ebbstock.model.normal_doubt import is_poorly_normal
+from ebbstock.model.types import Sku
+from ebbstock.operations.elasticities import sensitivity_columns
+from ebbstock.operations.results import FELL_BACK, Valid, assemble, policy_columns, price_columns
+from ebbstock.runtime.kernels import take
+from ebbstock.solver.driver import METHODS
+from ebbstock.solver.order_sizes import OrderSizes, allowed_sizes
+from ebbstock.solver.portfolio import MODEL_NAMES, Settings, Solved, solve_rows
+
+_LIMITS = schema.names(schema.ORDER_LIMITS)
+_POORLY_NORMAL = "the normal approximation is poor here; use --lead-time-model exact"
+
+
+def check_lead_time_model(name: str) -> None:
+    require_one_of("lead-time model", name, ("normal", "exact"))
+
+
+def chunk_rows_for(lead_time_model: str | None) -> int:
+    """A chunk is the unit of progress and of resuming, so slow work comes in small ones. Both fill whole blocks."""
+    return 66_048 if lead_time_model == "normal" else 2400
+
+
+def check_order_sizes(rows: Rows, integer: bool) -> OrderSizes | None:
+    if not integer and not any(name in rows.given for name in _LIMITS):
+        return None
+    sound = ~rows.problems.noted
+    # An ERP writes 0 for no limit.
+    pack, least, most = (np.where(sound & (rows[name] > 0), rows[name], np.nan) for name in _LIMITS)
+    sizes = allowed_sizes(pack, least, most, integer)
+
+    def contradiction(row: int) -> str:
+        given = ", ".join(f"{name} = {rows[name][row]:.10g}" for name in _LIMITS if rows[name][row] > 0)
+        return f"no {'whole ' * integer}order quantity meets {given}; relax one of them"
+
+    rows.problems.add(sizes.least > sizes.most, contradiction)
+    return sizes
+
+
+def _warn_of_poor_approximation(valid: Valid, sku: Sku, solved: Solved) -> None:
+    normal = (solved.model == MODEL_NAMES.index("lead_time_normal")) & ~solved.fell_back
+    if normal.any():
+        with np.errstate(all="ignore"):
+            poor = normal & is_poorly_normal(sku, solved.answer.policy, solved.answer.price.measures)
+        # Not `Rows.warn`, which formats a message for each row: this one may go to most of a million.
+        valid.rows.warnings.add(valid.spread(poor, False), _POORLY_NORMAL)
+
+
+@dataclass(frozen=True)
+class Solve:
+    lead_time_model: str = "normal"
+    solver: str = "newton"
+    integer: bool = False
+    elasticities: bool = False
+
+    command: ClassVar = "solve"
+    columns: ClassVar = schema.INPUTS
+
+    def __post_init__(self) -> None:
+        check_lead_time_model(self.lead_time_model)
+        require_one_of("solver", self.solver, METHODS)
+        if self.integer and self.elasticities:
+            raise EbbstockError("Whole-number levels have no derivatives. Use --integer or --elasticities, not both.")
+
+    @property
+    def chunk_rows(self) -> int:
+        return chunk_rows_for(self.lead_time_model) // (4 if self.elasticities else 1)
+
+    def __call__(self, chunk: Chunk) -> pa.Table:
+        rows, exact = read_rows(chunk, self.columns), self.lead_time_model == "exact"
+        check_parameters(rows)
+        sizes = check_order_sizes(rows, self.integer)
+        valid = Valid(rows)
+        sku, settings = valid.sku(), Settings(exact, self.solver, self.integer, self.elasticities)
+        solved = solve_rows(sku, take(sizes, valid.mask), settings)
+        answer = solved.answer
+
+        remedy = "use the default solver" if self.solver == "adam" else "check the row for values in the wrong units"
+        rows.reject(valid.spread(~answer.converged, False), f"the optimiser did not reach an optimum; {remedy}")
+        rows.warn(valid.spread(solved.fell_back, False), FELL_BACK)
+        _warn_of_poor_approximation(valid, sku, solved)
+
+        results: dict[str, Any] = {"model": solved.model, **policy_columns(sku, answer.policy)}
+        results |= price_columns(answer.price, exact)
+        results |= {"iterations": answer.iterations.astype(np.int64), "optimality_residual": answer.residual}
+        if sizes is not None:
+            results["constraint_cost"] = solved.constraint_cost
+        if exact:
+            results["normal_policy_cost"] = solved.normal_policy_cost
+            results["saving_over_normal_policy"] = solved.normal_policy_cost - results["expected_total_cost"]
+        if self.elasticities:
+            results |= sensitivity_columns(valid, sku, results, solved.derivatives)
+        return assemble(valid, results)

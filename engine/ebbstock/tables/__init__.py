@@ -1,1 +1,0 @@
-"""Columns, validation, reading and writing."""

@@ -1,0 +1,160 @@
+"""Real processes that are killed, interrupted, starved of disk, raced, or lose a worker."""
+
+import contextlib
+import json
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+import psutil
+import pytest
+
+import ebbstock
+from ebbstock.operations.solve import Solve
+from support import COMMAND, cli, items, random_items
+
+ROWS = 600_000
+JOB = ("run", "job.toml", "--json")
+
+
+@pytest.fixture(scope="module")
+def portfolio():
+    frame = random_items(ROWS, "no_shortage")
+    return frame, ebbstock.solve(frame)
+
+
+@pytest.fixture
+def job(portfolio):
+    Path("job.toml").write_text('input = "in.parquet"\noutput = "out.parquet"\nmax_failed = 0.01\n')
+    portfolio[0].to_parquet("in.parquet")
+    Path("out.parquet").write_text("earlier")
+
+
+def wait_until(condition, process):
+    deadline = time.monotonic() + 300
+    while not condition():
+        assert process.poll() is None, process.stderr.read()
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+@contextlib.contextmanager
+def started(*arguments):
+    with subprocess.Popen(
+        list(map(str, arguments)), stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+@contextlib.contextmanager
+def midway(*arguments):
+    with started(*COMMAND, *arguments) as process:
+        wait_until(lambda: len(list(Path().glob(".out.parquet.work/parts-*/*.arrow"))) >= 2, process)
+        yield process
+
+
+def assert_output_is(expected):
+    pd.testing.assert_frame_equal(pd.read_parquet("out.parquet"), expected, check_exact=True)
+
+
+@pytest.mark.parametrize(("how", "code"), [(signal.SIGKILL, -9), (signal.SIGINT, 130)])
+def test_a_stopped_run_resumes_to_the_same_result(job, portfolio, how, code):
+    with midway(*JOB) as process:
+        process.send_signal(how)
+        assert process.wait() == code
+        assert "Traceback" not in process.stderr.read()
+    assert Path("out.parquet").read_text() == "earlier"
+    damaged, *whole = sorted(Path().glob(".out.parquet.work/parts-*/*.arrow"))
+    damaged.write_bytes(damaged.read_bytes().replace(b"R1", b"X1"))
+    assert json.loads(cli(*JOB).stdout)["resumed_rows"] == Solve().chunk_rows * len(whole)
+    assert_output_is(portfolio[1])
+    assert not Path(".out.parquet.work").exists()
+
+
+@pytest.mark.parametrize("what", ["input", "option"])
+def test_nothing_is_reused_after_a_change(job, portfolio, what):
+    with midway(*JOB):
+        pass
+    changed = portfolio[0].assign(return_unit_cost=1.0)
+    if what == "input":
+        changed.to_parquet("in.parquet")
+    else:
+        Path("job.toml").write_text(Path("job.toml").read_text() + "[set]\nreturn_unit_cost = 1\n")
+    assert json.loads(cli(*JOB).stdout)["resumed_rows"] == 0
+    assert_output_is(ebbstock.solve(changed))
+
+
+def test_a_run_resumes_after_a_full_disk(job, portfolio):
+    cli(*JOB, expect=2, disk_space=60 << 20)
+    assert Path("out.parquet").read_text() == "earlier"
+    assert json.loads(cli(*JOB).stdout)["resumed_rows"] > 0
+    assert_output_is(portfolio[1])
+
+
+def test_a_second_run_at_the_same_output_is_refused(job, portfolio):
+    items().to_csv("other.csv", index=False)
+    with midway(*JOB) as process:
+        process.send_signal(signal.SIGSTOP)
+        assert "Another run is writing" in cli("solve", "other.csv", "-o", "out.parquet", expect=2).stderr
+        process.send_signal(signal.SIGCONT)
+        assert process.wait() == 0
+    assert_output_is(portfolio[1])
+
+
+@contextlib.contextmanager
+def solving_on_a_cluster():
+    from distributed import Client
+
+    def dask(program, *arguments):
+        common = (
+            "--scheduler-file",
+            "scheduler.json",
+            "--host",
+            "127.0.0.1",
+            "--no-dashboard",
+            "--dashboard-address",
+            "127.0.0.1:0",
+        )
+        return started(sys.executable, "-m", f"distributed.cli.dask_{program}", *common, *arguments)
+
+    worker = ("worker", "--nthreads", "1", "--no-nanny")
+    with dask("scheduler", "--port", "0") as scheduler, dask(*worker) as doomed, dask(*worker):
+        with Client(scheduler_file="scheduler.json", timeout=120) as client:
+            client.wait_for_workers(2, timeout=120)
+            address = client.scheduler.address
+        with midway(
+            "solve", "in.parquet", "-o", "out.parquet", "--scheduler", address, "--max-failed", "0.01"
+        ) as process:
+            yield process, scheduler, doomed
+
+
+def test_a_cluster_gives_the_local_result_though_a_worker_is_killed(job, portfolio):
+    with solving_on_a_cluster() as (process, _, worker):
+        psutil.Process(worker.pid).kill()
+        assert len(list(Path().glob(".out.parquet.work/parts-*/*.input"))) <= 6
+        assert process.wait(timeout=300) == 0, process.stderr.read()
+    assert_output_is(portfolio[1])
+
+
+def test_a_dead_scheduler_is_named_as_the_cause(job):
+    with solving_on_a_cluster() as (process, scheduler, _):
+        scheduler.kill()
+        said = process.communicate(timeout=300)[1]
+    assert (process.returncode, said) == (
+        2,
+        "Error: The scheduler was lost. Check the cluster's logs, and run again to resume.\n",
+    )
+    assert Path("out.parquet").read_text() == "earlier"
+
+
+def test_a_local_cluster_runs_a_grid():
+    items().to_csv("in.csv", index=False)
+    done = cli("sweep", "in.csv", "-o", "out.parquet", "--vary", "holding_cost=1:30:140000", "--workers", "2")
+    assert done.stderr.splitlines()[1] == "140,000 rows: 140,000 ok."
+    assert_output_is(ebbstock.sweep("in.csv", vary={"holding_cost": "1:30:140000"}))

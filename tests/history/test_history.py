@@ -1,0 +1,181 @@
+"""estimate and backtest."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import ebbstock
+from ebbstock import EbbstockError
+from ebbstock.history import daily_totals, log
+from support import BASE, POLICY, cli, items
+
+RETAIL_COLUMNS = {"sku": "StockCode", "date": "InvoiceDate", "quantity": "Quantity", "price": "UnitPrice"}
+
+
+def lines(*rows, columns=("sku", "date", "quantity")):
+    frame = pd.DataFrame(rows, columns=columns)
+    return frame.assign(date=[f"2011-03-{day:02}" if isinstance(day, int) else day for day in frame.date])
+
+
+WEEK = lines(*(("A", day, 1) for day in range(1, 8)), ("B", 4, 8), ("B", 2, -1), ("B", 6, -3))
+
+
+def test_rates_count_both_end_days_and_days_without_sales():
+    a, b = (row for _, row in ebbstock.estimate(WEEK, time_unit="day").iterrows())
+    assert (a.demand_rate, a.demand_sd, a.return_rate, a.observed_days) == (1, 0, 0, 7)
+    assert np.isnan(a.mean_return_size)
+    sd = np.std([8, 0, 0, 0, 0, 0, 0], ddof=1)
+    assert (b.demand_rate, b.demand_sd, b.return_rate, b.mean_return_size) == pytest.approx((8 / 7, sd, 2 / 7, 2))
+    assert (b.demand_rate_se, b.return_rate_se, b.mean_return_size_se) == pytest.approx((sd / 7**0.5, 2**0.5 / 7, 1))
+    yearly = ebbstock.estimate(WEEK)
+    assert (yearly.demand_rate[0], yearly.demand_sd[1]) == pytest.approx((365.25, sd * 365.25**0.5))
+
+
+def test_windows():
+    assert ebbstock.estimate(WEEK, time_unit="day", start="2011-03-06", end="2011-03-09").demand_rate.tolist() == [
+        0.5,
+        0,
+    ]
+    late = ebbstock.estimate(WEEK, time_unit="day", from_first_sale=True).iloc[1]
+    assert (late.demand_rate, late.return_rate, late.mean_return_size) == (2, 0.25, 3)
+    with pytest.raises(EbbstockError, match="no dated line"):
+        ebbstock.estimate(WEEK, start="2012-01-01")
+
+
+def test_adjustments_marked_returns_and_locations():
+    rows = [
+        ("A", "x", 1, 6, 2.5, "sale"),
+        ("A", "x", 2, 2, 2.5, "Return"),
+        ("A", "x", 2, -50, 0, "no"),
+        ("A", "y", 2, 4, 1, "no"),
+    ]
+    frame = lines(*rows, columns=("sku", "location", "date", "quantity", "price", "is_return"))
+    result = ebbstock.estimate(frame, time_unit="day")
+    columns = ["location", "demand_rate", "return_rate", "adjustment_lines"]
+    assert result[columns].to_numpy().tolist() == [["x", 3, 0.5, 1], ["y", 2, 0, 0]]
+
+
+def test_warnings_give_the_evidence():
+    steady = [("c", day, 5) for day in range(1, 20)] + [("c", day, -2) for day in range(1, 20)]
+    doubts = ebbstock.estimate(pd.concat([WEEK, lines(*steady, ("C", 1, 1))])).set_index("sku").warning
+    assert pd.isna(doubts["A"])
+    assert "few returns" in doubts["B"]
+    assert "one line dominates" in doubts["B"]
+    assert "far from exponential" in doubts["c"]
+    assert "only in case" in doubts["c"]
+
+
+def test_an_unreadable_line_fails_its_sku_only():
+    result = ebbstock.estimate(pd.concat([WEEK, lines(("B", "soon", 1), ("C", 1, "many"))]))
+    assert result.status.tolist() == ["ok", "invalid", "invalid"]
+    assert "date = 'soon'" in result.message[1]
+    assert np.isnan(result.demand_rate[1])
+
+
+def test_ambiguous_dates_are_not_guessed():
+    frame = lines(("A", "03/04/2011", 1), ("A", "03/05/2011", 1))
+    with pytest.raises(EbbstockError, match="--date-order"):
+        ebbstock.estimate(frame)
+    assert [ebbstock.estimate(frame, date_order=order).observed_days[0] for order in ("dmy", "mdy")] == [31, 2]
+    assert ebbstock.estimate(pd.concat([frame, lines(("A", "03/13/2011 8:26", 1))])).observed_days[0] == 10
+
+
+def test_the_cost_table_is_joined_and_mismatches_are_reported():
+    WEEK.to_csv("log.csv", index=False)
+    items({"sku": "B"}, {"sku": "Z"}).to_csv("costs.csv", index=False)
+    done = cli("estimate", "log.csv", "--costs", "costs.csv", "-o", "out.parquet", "--set", "backorder_cost=9")
+    assert "1 SKUs are in the log but not in the cost table, such as 'A'" in done.stderr
+    assert "1 SKUs are in the cost table but not in the log, such as 'Z'" in done.stderr
+    result = ebbstock.solve("out.parquet")
+    assert result.status.tolist() == ["invalid", "ok", "invalid"]
+    assert (result.demand_rate[1], result.backorder_cost[1]) == pytest.approx((8 / 7 * 365.25, 9))
+    assert "few returns" in result.warning[1]
+    with pytest.raises(EbbstockError, match="duplicate"):
+        ebbstock.estimate(WEEK, costs=items({"sku": "B"}, {"sku": "B"}))
+
+
+def test_a_log_too_long_for_memory_gives_the_same_estimates(monkeypatch):
+    rng = np.random.default_rng(0)
+    frame = lines(
+        *zip(rng.integers(40, size=3000), rng.integers(1, 29, 3000).tolist(), rng.integers(-3, 20, 3000), strict=True)
+    )
+    in_memory = ebbstock.estimate(frame)
+    monkeypatch.setattr(log, "CHUNK_ROWS", 500)
+    monkeypatch.setattr(daily_totals, "_ROWS_IN_MEMORY", 600)
+    pd.testing.assert_frame_equal(ebbstock.estimate(frame), in_memory)
+
+
+def test_the_real_log_gives_the_real_portfolio(retail):
+    result = ebbstock.estimate(retail / "transactions.csv.gz", mapping=RETAIL_COLUMNS).set_index("sku")
+    expected = pd.read_csv(retail / "portfolio.csv", dtype={"sku": str}).set_index("sku")
+    columns = ["demand_rate", "return_rate", "mean_return_size"]
+    pd.testing.assert_frame_equal(result[columns], expected[columns], rtol=1e-6, check_like=True)
+
+
+def test_one_job_takes_a_log_to_whole_policies():
+    WEEK.rename(columns={"sku": "Item"}).to_csv("log.csv", index=False)
+    costs = "\n".join(f"{name} = {value}" for name, value in list(BASE.items())[3:])
+    job = 'output = "out.csv"\ninteger = true\n[log]\ninput = "log.csv"\nend = 2011-03-07\n[map]\nsku = "Item"\n[set]\n'
+    Path("job.toml").write_text(f'{job}{costs}\nlead_time = "7d"\nservice_level = 0.9\n')
+    assert ebbstock.run("job.toml")["good"]
+    result = pd.read_csv("out.csv")
+    assert (result[POLICY].fillna(0) % 1 == 0).all(axis=None)
+    assert (result.in_stock_probability >= 0.9).all()
+
+
+def test_a_backtest_worked_by_hand():
+    # Stock: 12 for a day, 5 for a day, then 2 short for the two days' lead time, 8 for two days, and 11 for the last.
+    history = lines(("S0", 2, 7), ("S0", 3, 7), ("S0", 7, -3))
+    policy = items(
+        {"reorder_point": 2, "order_quantity": 10, "lead_time": 2, "backorder_cost": 20}, {"order_quantity": 5}
+    )
+    result = ebbstock.backtest(policy, history, start="2011-03-01", time_unit="day")
+    row = result.iloc[0]
+    assert (row.backtest_on_hand, row.backtest_backorders) == pytest.approx((44 / 7, 4 / 7))
+    assert (row.backtest_fill_rate, row.backtest_in_stock_probability) == pytest.approx((12 / 14, 5 / 7))
+    assert row.backtest_total_cost == pytest.approx((15 * 44 + 20 * 4 + 30 + 3 * 10) / 7)
+    assert (row.backtest_demand, row.backtest_closing_position) == (14, 11)
+    assert result.backtest_on_hand[1] == 5
+    assert "no line" in result.warning[1]
+
+
+def test_a_backtest_disposes_at_seeded_chances_and_replays_every_line():
+    history = lines(*[("S0", 1 + i // 40, 1) for i in range(1000)], ("S0", 3, -500))
+    history.to_csv("log.csv", index=False)
+    policy = items(
+        {"order_quantity": 10, "dispose_down_to_offset": 5, "keep_offset": 20, "disposal_opportunity_rate": 400}
+    )
+    policy.to_csv("policy.csv", index=False)
+    cli("backtest", "policy.csv", "log.csv", "-o", "out.parquet", "--seed", "1")
+    stored = pd.read_parquet("out.parquet").iloc[0]
+    assert stored.backtest_demand == 1000
+    assert stored.backtest_disposal_frequency == pytest.approx(365.25 / 25)
+    again, other = (ebbstock.backtest(policy, history, seed=seed).backtest_total_cost[0] for seed in (1, 2))
+    assert again == stored.backtest_total_cost != other
+
+
+def test_a_two_digit_year_in_front_is_not_taken_for_a_day():
+    frame = WEEK.assign(date=WEEK.date.str[2:])
+    with pytest.raises(EbbstockError, match="--date-order ymd"):
+        ebbstock.estimate(frame)
+    assert ebbstock.estimate(frame, date_order="ymd").observed_days[0] == 7
+    assert ebbstock.estimate(lines(("A", "13/03/11", 1), ("A", "20/03/11", 1))).observed_days[0] == 8
+
+
+def test_a_mostly_silent_window_gets_a_warning():
+    with pytest.warns(ebbstock.EbbstockWarning, match="from 1900-01-02"):
+        ebbstock.estimate(pd.concat([WEEK, lines(("A", "1900-01-01", 1))]))
+
+
+def test_the_time_unit_travels_from_estimate_to_backtest():
+    policies = ebbstock.solve(ebbstock.estimate(WEEK, time_unit="day", defaults=dict(list(BASE.items())[3:])))
+    pd.testing.assert_frame_equal(ebbstock.backtest(policies, WEEK), ebbstock.backtest(policies, WEEK, time_unit="day"))
+    with pytest.warns(ebbstock.EbbstockWarning, match="rates per day"):
+        ebbstock.solve(policies, time_unit="year")
+
+
+def test_an_unreadable_log_line_is_still_the_reason_after_solving():
+    estimates = ebbstock.estimate(pd.concat([WEEK, lines(("B", 1, "ten"))]), defaults=dict(list(BASE.items())[3:]))
+    assert "quantity = 'ten'" in ebbstock.solve(estimates, defaults={"demand_rate": 1}).message[1]
