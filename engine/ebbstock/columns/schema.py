@@ -5,10 +5,10 @@ from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-FORMAT_VERSION = 1
+from ebbstock.units import DAYS_PER_UNIT as DAYS_PER_UNIT
+
 MOST_RETURNED = 0.9999
 STATUSES = ("ok", "invalid", "not_converged")
-DAYS_PER_UNIT = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
 
 
 @dataclass(frozen=True)

@@ -103,7 +103,8 @@ class Source:
             )
         expected = [*self.known, *reading.mapping.values()]
         self._files = [
-            InputFile(path, constants, reading, expected) for path, constants in find_files(patterns).items()
+            InputFile(path, constants, reading, expected, schema.is_own_table)
+            for path, constants in find_files(patterns).items()
         ]
         return [file.table for file in self._files]
 

@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ebbstock.columns.schema import DAYS_PER_UNIT
 from ebbstock.formats.numbers import as_text, cell_text, is_text
+from ebbstock.units import DAYS_PER_UNIT
 
 _BINARY = (pa.types.is_binary, pa.types.is_large_binary, pa.types.is_fixed_size_binary, pa.types.is_binary_view)
 _LIST_VIEWS = (pa.types.is_list_view, pa.types.is_large_list_view)

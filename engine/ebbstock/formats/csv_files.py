@@ -12,12 +12,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from ebbstock.columns.schema import is_own_table
 from ebbstock.errors import EbbstockError
 from ebbstock.formats.reading import (
     HEADER_SEARCH_ROWS,
     LINE_PROBLEM,
     Batches,
+    IsOwnTable,
     RawTable,
     Reading,
     find_header,
@@ -151,7 +151,7 @@ def _unprotected_batches(layout: _Layout) -> Batches:
         yield pa.table([unprotect(cells) for cells in batch.columns], names=batch.column_names)
 
 
-def open_csv(path: Path, reading: Reading, expected: Collection[str]) -> RawTable:
+def open_csv(path: Path, reading: Reading, expected: Collection[str], is_own_table: IsOwnTable) -> RawTable:
     layout = _find_layout(inspect_text(path, reading.encoding), reading.delimiter, expected)
     rows = max(layout.file.lines - layout.lines_to_skip, 0)
     header, batches = layout.header, partial(_batches, layout)

@@ -6,6 +6,7 @@ import hashlib
 import os
 import zlib
 from collections.abc import Callable, Collection, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ import pyarrow as pa
 from ebbstock.errors import EbbstockError
 from ebbstock.formats.csv_files import open_csv
 from ebbstock.formats.finding import Partition, is_parquet
-from ebbstock.formats.reading import Batches, RawTable, Reading, plain_name
+from ebbstock.formats.reading import Batches, IsOwnTable, RawTable, Reading, plain_name
 from ebbstock.formats.typed_sources import open_parquet
 
 
@@ -44,7 +45,7 @@ def _with_constants(raw: RawTable, constants: Partition) -> RawTable:
     return dataclasses.replace(raw, header=[*raw.header, *values], types=types, batches=batches) if values else raw
 
 
-def _opener(path: Path) -> Callable[[Path, Reading, Collection[str]], RawTable]:
+def _opener(path: Path, is_own_table: IsOwnTable) -> Callable[[Path, Reading, Collection[str]], RawTable]:
     if is_parquet(path):
         return lambda path, *_: open_parquet(path)
     with path.open("rb") as file:
@@ -53,20 +54,22 @@ def _opener(path: Path) -> Callable[[Path, Reading, Collection[str]], RawTable]:
         from ebbstock.formats.excel_files import open_workbook
 
         return open_workbook
-    return open_csv
+    return partial(open_csv, is_own_table=is_own_table)
 
 
 class InputFile:
     """An opened file, which has to stay as it was: its header, its rows and its hash are read at different times."""
 
-    def __init__(self, path: Path, constants: Partition, reading: Reading, expected: Collection[str]) -> None:
+    def __init__(
+        self, path: Path, constants: Partition, reading: Reading, expected: Collection[str], is_own_table: IsOwnTable
+    ) -> None:
         self.path, self._version = path, _version(path)
         with read_errors(path):
             if path.exists() and not path.is_file():
                 raise EbbstockError(
                     f"{path} is not a regular file, and inputs are read more than once. Save it to a file first."
                 )
-            self._raw = _with_constants(_opener(path)(path, reading, expected), constants)
+            self._raw = _with_constants(_opener(path, is_own_table)(path, reading, expected), constants)
         self.table = dataclasses.replace(self._raw, batches=self._checked_batches)
 
     def check_unchanged(self) -> None:

@@ -3,15 +3,15 @@
 import datetime
 import re
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
-from ebbstock.columns.schema import DAYS_PER_UNIT, Column
+from ebbstock.arrays import Floats
 from ebbstock.errors import EbbstockError
+from ebbstock.units import DAYS_PER_UNIT
 
 _EMPTY = ("", "na", "n/a", "null")
 _CURRENCY = r"(?:[$€£¥₹]|\b(?:usd|eur|gbp|chf))"
@@ -30,8 +30,19 @@ _TYPED = "\u2060"
 _EITHER_WAY = r"^[^\d.,]*[1-9]\d{0,2}%s\d{3}[^\d.,]*$"
 
 
+class Quantity(Protocol):
+    """What decides the spellings that a column accepts, such as 5% or 14d."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def kind(self) -> str: ...
+    @property
+    def unit(self) -> str: ...
+
+
 class Numbers(NamedTuple):
-    values: NDArray[np.float64]  # NaN where empty or unreadable
+    values: Floats  # NaN where empty or unreadable
     unreadable: dict[int, str]  # the text of those cells, by row
 
 
@@ -75,7 +86,7 @@ def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
 _PATTERNS = {"point": _pattern(r"\.", ","), "comma": _pattern(",", r"\.")}
 
 
-def read_number(text: str, column: Column, decimal: str, time_unit: str | None) -> float | None:
+def read_number(text: str, column: Quantity, decimal: str, time_unit: str | None) -> float | None:
     """NaN for an empty cell, None for one that is not a number of this column's kind."""
     if text.startswith(_TYPED):
         text, decimal = text[1:], "point"
@@ -103,12 +114,12 @@ def read_number(text: str, column: Column, decimal: str, time_unit: str | None) 
     return -value if signs in ("-", "()") else value
 
 
-def _floats(cells: Any) -> NDArray[np.float64]:
-    values: NDArray[np.float64] = pc.cast(cells, pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+def _floats(cells: Any) -> Floats:
+    values: Floats = pc.cast(cells, pa.float64(), safe=False).to_numpy(zero_copy_only=False)
     return values
 
 
-def read_numbers(cells: Any, column: Column, decimal: str, time_unit: str | None) -> Numbers:
+def read_numbers(cells: Any, column: Quantity, decimal: str, time_unit: str | None) -> Numbers:
     if pa.types.is_float64(cells.type) or pa.types.is_integer(cells.type) or pa.types.is_null(cells.type):
         return Numbers(_floats(cells), {})
     if pa.types.is_duration(cells.type):

@@ -1,20 +1,22 @@
 """How to read an input: the user's options, and what every file format provides."""
 
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import pyarrow as pa
 
-from ebbstock.columns.schema import DAYS_PER_UNIT
 from ebbstock.errors import EbbstockError, require_one_of
+from ebbstock.units import DAYS_PER_UNIT
 
 # An extra column of a batch: why a line could not be split into cells, or null.
 LINE_PROBLEM = "__line_problem__"
 HEADER_SEARCH_ROWS = 50
 RECALCULATE = "a formula without a stored value; open the workbook in a spreadsheet and save it"
 Batches: TypeAlias = Iterator[pa.Table]
+# Whether ebbstock wrote a table, from its header, some of its statuses, and whether its format has our mark.
+IsOwnTable: TypeAlias = Callable[[Sequence[str], Iterable[str | None], bool], bool]
 
 
 @dataclass(frozen=True)

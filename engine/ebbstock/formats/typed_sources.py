@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ebbstock.columns.schema import FORMAT_VERSION
 from ebbstock.errors import EbbstockError
+from ebbstock.formats.format_version import FORMAT_VERSION
 from ebbstock.formats.numbers import cell_text
 from ebbstock.formats.reading import Batches, RawTable, plain_name, positional
 

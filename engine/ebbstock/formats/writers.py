@@ -17,9 +17,9 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
 
-from ebbstock.columns.schema import FORMAT_VERSION
 from ebbstock.errors import EbbstockError
 from ebbstock.formats.arrow_types import convert, readable_type
+from ebbstock.formats.format_version import FORMAT_VERSION
 from ebbstock.formats.numbers import is_text
 from ebbstock.formats.spreadsheet_text import protect
 from ebbstock.formats.typed_sources import METADATA_KEY

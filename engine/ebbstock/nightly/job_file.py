@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ebbstock.columns.schema import FORMAT_VERSION
 from ebbstock.errors import EbbstockError, require_one_of
 from ebbstock.execution.summary import check_max_failed
 from ebbstock.formats.files import read_errors
+from ebbstock.formats.format_version import FORMAT_VERSION
 from ebbstock.formats.reading import Reading
 from ebbstock.history.log_options import LogOptions
 from ebbstock.operations.solve import Solve

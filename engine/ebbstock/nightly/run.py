@@ -13,12 +13,12 @@ from typing import Any, cast
 
 import pandas as pd
 
-from ebbstock.columns.schema import FORMAT_VERSION
 from ebbstock.columns.stored import read_result, to_frame
 from ebbstock.errors import EbbstockError
 from ebbstock.execution.pipeline import Execution, Work, versions, work_on, write_in
 from ebbstock.execution.summary import Summary
 from ebbstock.execution.workspace import Workspace, workspace_for
+from ebbstock.formats.format_version import FORMAT_VERSION
 from ebbstock.formats.reading import Reading
 from ebbstock.formats.writers import check_fits, check_spares, replacing, result_metadata, write_tables
 from ebbstock.history.estimate import estimate_from_log

@@ -1,0 +1,3 @@
+"""The version of stored results, job files and manifests."""
+
+FORMAT_VERSION = 1
