@@ -1,10 +1,5 @@
-"""The commands as functions: a DataFrame or a path in, a DataFrame out.
+"""The commands as functions: a DataFrame or a path in, a DataFrame out."""
 
-Each also takes the reading options as keywords: `mapping` (--map), `defaults` (--set), `time_unit`, `decimal`,
-`date_order`, `delimiter`, `encoding` and `sheet`.
-"""
-
-from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -14,16 +9,19 @@ from ebbstock.columns import schema
 from ebbstock.columns.source import Input
 from ebbstock.columns.stored import to_frame
 from ebbstock.execution.pipeline import Operation, collect, work_on
-from ebbstock.formats.reading import Reading
 from ebbstock.formats.writers import result_metadata
 from ebbstock.history.backtest import backtest_policies
 from ebbstock.history.estimate import estimate_from_log
-from ebbstock.history.log_options import DateLike, LogOptions, Rules
+from ebbstock.history.log_options import LogOptions
 from ebbstock.operations.diff import compare
 from ebbstock.operations.evaluate import POLICY_INPUTS, Evaluate
 from ebbstock.operations.simulate import Simulate
 from ebbstock.operations.solve import Solve
-from ebbstock.operations.sweep import MAX_POINTS, sweep_work
+from ebbstock.operations.sweep import sweep_work
+from ebbstock.options.commands import EstimateOptions, GridOptions, ReplayOptions
+from ebbstock.options.keywords import takes
+from ebbstock.options.reading import Reading
+from ebbstock.options.running import Selection
 
 
 def _like(given: Input, table: pa.Table, metadata: dict[str, Any]) -> pd.DataFrame:
@@ -44,24 +42,20 @@ def _like(given: Input, table: pa.Table, metadata: dict[str, Any]) -> pd.DataFra
     return result
 
 
-def _row_by_row(
-    given: Input, operation: Operation, reading: dict[str, Any], columns: Sequence[str] | None
-) -> pd.DataFrame:
-    work = work_on(given, operation, Reading(**reading), columns)
-    return _like(given, collect(work), work.metadata)
+def _row_by_row(frame: Input, operation: Operation, given: dict[str, Any]) -> pd.DataFrame:
+    work = work_on(frame, operation, Reading.among(given), Selection.among(given).columns)
+    return _like(frame, collect(work), work.metadata)
 
 
-def solve(
-    frame: Input,
-    *,
-    lead_time_model: str = "normal",
-    solver: str = "newton",
-    integer: bool = False,
-    elasticities: bool = False,
-    columns: Sequence[str] | None = None,
-    **reading: Any,
-) -> pd.DataFrame:
+@takes(Solve, Selection, Reading)
+def solve(frame: Input, **given: Any) -> pd.DataFrame:
     """The best policy for each row, and what it costs. A bad row comes back as `invalid`, with a message.
+
+    Args:
+        frame: One row for each SKU, with every rate, holding cost and lead time in one time unit.
+
+    Returns:
+        The rows in order, each with its `status`, its policy in units, and its costs in money per time unit.
 
     >>> item = dict(demand_rate=400, return_fraction=0.3, mean_return_size=20, disposal_opportunity_rate=15,
     ...             holding_cost=15, order_fixed_cost=30, order_unit_cost=3, disposal_fixed_cost=30,
@@ -70,103 +64,88 @@ def solve(
        order_quantity  keep_offset  expected_total_cost
     0            33.5        151.6               1470.1
     """
-    return _row_by_row(frame, Solve(lead_time_model, solver, integer, elasticities), reading, columns)
+    return _row_by_row(frame, Solve.among(given), given)
 
 
-def evaluate(
-    frame: Input, *, lead_time_model: str = "normal", columns: Sequence[str] | None = None, **reading: Any
-) -> pd.DataFrame:
-    """What each row's policy costs, beside the cost of the best one."""
-    return _row_by_row(frame, Evaluate(lead_time_model), reading, columns)
+@takes(Evaluate, Selection, Reading)
+def evaluate(frame: Input, **given: Any) -> pd.DataFrame:
+    """What each row's policy costs, beside the cost of the best one.
 
+    Args:
+        frame: The columns that `solve` takes, and a policy in units.
 
-def simulate(
-    frame: Input,
-    *,
-    seed: int = 0,
-    precision: float = Simulate.precision,
-    return_sizes: str = "exponential",
-    gamma_shape: float = Simulate.gamma_shape,
-    cap_disposals: bool = False,
-    max_events: float = Simulate.max_events,
-    lead_time_model: str | None = None,
-    columns: Sequence[str] | None = None,
-    **reading: Any,
-) -> pd.DataFrame:
-    """Play each row's policy out until the standard error is at most `precision` times the cost."""
-    operation = Simulate(int(seed), precision, return_sizes, gamma_shape, cap_disposals, max_events, lead_time_model)
-    return _row_by_row(frame, operation, reading, columns)
-
-
-def sweep(
-    frame: "Input | None" = None,
-    *,
-    vary: Mapping[str, Any] | None = None,
-    scale: Mapping[str, Any] | None = None,
-    lead_time_model: str = "normal",
-    solver: str = "newton",
-    integer: bool = False,
-    elasticities: bool = False,
-    columns: Sequence[str] | None = None,
-    max_points: float = MAX_POINTS,
-    **reading: Any,
-) -> pd.DataFrame:
-    """Solve each row, or the one case in `defaults`, at every combination of the axes.
-
-    An axis is a list of numbers, "LOW:HIGH:COUNT" or "LOW:HIGH:COUNT:log". Those in `vary` are values, and those in
-    `scale` are multiples of each row's own.
+    Returns:
+        The rows in order, with their costs, `optimal_total_cost` and `saving_if_optimal`, in money per time unit.
     """
-    operation = Solve(lead_time_model, solver, integer, elasticities)
-    work = sweep_work(frame, vary or {}, scale or {}, operation, Reading(**reading), columns, max_points)
+    return _row_by_row(frame, Evaluate.among(given), given)
+
+
+@takes(Simulate, Selection, Reading)
+def simulate(frame: Input, **given: Any) -> pd.DataFrame:
+    """Play each row's policy out until the standard error is at most `precision` times the cost.
+
+    Args:
+        frame: The columns that `solve` takes, and a policy in units.
+
+    Returns:
+        The rows in order, with `simulated_` columns beside the predicted ones. Costs are in money per time unit.
+    """
+    return _row_by_row(frame, Simulate.among(given), given)
+
+
+@takes(GridOptions, Solve, Selection, Reading)
+def sweep(frame: "Input | None" = None, **given: Any) -> pd.DataFrame:
+    """Solve each row at every combination of the axes. An axis is a list of numbers, or text that spells a range.
+
+    Args:
+        frame: The base rows, as `solve` takes them. Without it, the one case in `defaults`.
+
+    Returns:
+        The columns of `solve` and one for each axis, with a row for each point. The last axis moves fastest.
+    """
+    grid, columns = GridOptions.among(given), Selection.among(given).columns
+    work = sweep_work(frame, grid, Solve.among(given), Reading.among(given), columns)
     return to_frame(collect(work), work.metadata)
 
 
-def estimate(
-    log: Input,
-    *,
-    costs: "Input | None" = None,
-    start: DateLike = None,
-    end: DateLike = None,
-    from_first_sale: bool = False,
-    keep: Rules | None = None,
-    drop: Rules | None = None,
-    returns_when: Rules | None = None,
-    returns: "Input | None" = None,
-    sales_sign: str | None = None,
-    period: str | None = None,
-    duplicates: str | None = None,
-    **reading: Any,
-) -> pd.DataFrame:
+@takes(EstimateOptions, LogOptions, Reading)
+def estimate(log: Input, **given: Any) -> pd.DataFrame:
     """Each SKU's demand and returns from a transaction log, joined to `costs` if that is given.
 
-    `keep`, `drop` and `returns_when` choose lines by a column's value, as in `drop={"status": ["draft", "test"]}`.
+    Args:
+        log: Transactions, with the columns `sku`, `date` and `quantity` in units.
+
+    Returns:
+        One row for each SKU, with its estimates and their evidence. Rates are per year unless `time_unit` is given.
     """
-    options = LogOptions(start, end, keep, drop, returns_when, returns, sales_sign, period, duplicates)
-    return estimate_from_log(log, costs, Reading(**reading), options, from_first_sale).to_frame()
+    options, reading, log_options = EstimateOptions.among(given), Reading.among(given), LogOptions.among(given)
+    return estimate_from_log(log, options.costs, reading, log_options, options.from_first_sale).to_frame()
 
 
-def backtest(
-    policies: Input,
-    log: Input,
-    *,
-    start: DateLike = None,
-    end: DateLike = None,
-    seed: int = 0,
-    cap_disposals: bool = False,
-    keep: Rules | None = None,
-    drop: Rules | None = None,
-    returns_when: Rules | None = None,
-    returns: "Input | None" = None,
-    sales_sign: str | None = None,
-    period: str | None = None,
-    duplicates: str | None = None,
-    **reading: Any,
-) -> pd.DataFrame:
-    """Replay each row's policy against the sales and returns in the log, which is read as `estimate` reads it."""
-    options = LogOptions(start, end, keep, drop, returns_when, returns, sales_sign, period, duplicates)
-    return _like(policies, *backtest_policies(policies, log, Reading(**reading), options, int(seed), cap_disposals))
+@takes(ReplayOptions, LogOptions, Reading)
+def backtest(policies: Input, log: Input, **given: Any) -> pd.DataFrame:
+    """Replay each row's policy against the sales and returns in a log.
+
+    Args:
+        policies: A result of `solve`, or the columns that `evaluate` takes.
+        log: Transactions, read as `estimate` reads them.
+
+    Returns:
+        The policies in order, with `backtest_` columns. Costs are in money per the policies' time unit, or per year.
+    """
+    replay, reading, log_options = ReplayOptions.among(given), Reading.among(given), LogOptions.among(given)
+    return _like(policies, *backtest_policies(policies, log, reading, log_options, replay.seed, replay.cap_disposals))
 
 
-def diff(old: Input, new: Input, **reading: Any) -> pd.DataFrame:
-    """The SKUs that were added, removed, changed, broke or recovered between two results, most money first."""
-    return to_frame(compare(old, new, Reading(**reading)), result_metadata("diff", {}))
+@takes(Reading)
+def diff(old: Input, new: Input, **given: Any) -> pd.DataFrame:
+    """The SKUs that were added, removed, changed, broke or recovered between two results.
+
+    Args:
+        old: The earlier result.
+        new: The later result, in the same time unit.
+
+    Returns:
+        One row for each change, ranked by `money_at_stake`, in money per time unit.
+    """
+    return to_frame(compare(old, new, Reading.among(given)), result_metadata("diff", {}))

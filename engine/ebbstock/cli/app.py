@@ -7,15 +7,27 @@ import sys
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ebbstock.cli import display
 from ebbstock.cli import options as shared
-from ebbstock.cli.options import ClusterOptions, HistoryOptions, OutputOptions, ReadingOptions, SolveOptions
+from ebbstock.cli.options import OutputOptions
 from ebbstock.columns import schema
 from ebbstock.errors import EbbstockError, EbbstockWarning
+from ebbstock.history.log_options import LogOptions
+from ebbstock.options.commands import (
+    EstimateOptions,
+    EvaluateOptions,
+    GridOptions,
+    ReplayOptions,
+    ReportOptions,
+    SimulateOptions,
+    SolveOptions,
+)
+from ebbstock.options.reading import Reading
+from ebbstock.options.running import ClusterOptions, Selection
 from ebbstock.version import __version__
 
 if TYPE_CHECKING:
@@ -67,7 +79,7 @@ def _write(work: "Work", out: OutputOptions, cluster: ClusterOptions) -> None:
     from ebbstock.execution.pipeline import Execution, write
 
     with display.watching(work) as on_progress:
-        summary = write(work, out.output, Execution(cluster.scheduler, cluster.workers, on_progress))
+        summary = write(work, out.output, Execution(**vars(cluster), on_progress=on_progress))
     _finish(summary, out)
 
 
@@ -76,101 +88,80 @@ def solve(
     table: shared.Table,
     out: OutputOptions,
     solving: SolveOptions,
-    reading: ReadingOptions,
+    reading: Reading,
     cluster: ClusterOptions,
-    columns: shared.Columns = None,
+    selection: Selection,
 ) -> None:
     """Find the best policy for each row."""
     from ebbstock.execution.pipeline import work_on
+    from ebbstock.operations.solve import Solve
 
-    _write(work_on(table, solving.parsed(), reading.parsed(), shared.listed(columns)), out, cluster)
+    _write(work_on(table, Solve(**vars(solving)), reading, selection.columns), out, cluster)
 
 
 @_command()
 def evaluate(
     table: shared.Table,
     out: OutputOptions,
-    reading: ReadingOptions,
+    reading: Reading,
     cluster: ClusterOptions,
-    lead_time_model: Annotated[shared.LeadTimeModel, typer.Option(help="The model to price by.")] = "normal",
-    columns: shared.Columns = None,
+    pricing: EvaluateOptions,
+    selection: Selection,
 ) -> None:
     """Price the policies in INPUT, beside the best ones."""
     from ebbstock.execution.pipeline import work_on
     from ebbstock.operations.evaluate import Evaluate
 
-    _write(work_on(table, Evaluate(lead_time_model), reading.parsed(), shared.listed(columns)), out, cluster)
+    _write(work_on(table, Evaluate(**vars(pricing)), reading, selection.columns), out, cluster)
 
 
 @_command()
 def simulate(
     table: shared.Table,
     out: OutputOptions,
-    reading: ReadingOptions,
+    reading: Reading,
     cluster: ClusterOptions,
-    seed: shared.Seed = 0,
-    precision: Annotated[float, typer.Option(help="The standard error to reach, as a share of the cost.")] = 0.01,
-    return_sizes: Annotated[
-        Literal["exponential", "constant", "gamma"], typer.Option(help="Their distribution.")
-    ] = "exponential",
-    gamma_shape: Annotated[float, typer.Option(help="Of gamma sizes; 1/return_size_cv².")] = 2.0,
-    cap_disposals: shared.CapDisposals = False,
-    max_events: Annotated[float, typer.Option(help="About the most events to spend on one row.")] = 1e8,
-    lead_time_model: Annotated[
-        shared.LeadTimeModel | None, typer.Option(help="For the predicted cost; by default each row's `model`.")
-    ] = None,
-    columns: shared.Columns = None,
+    simulating: SimulateOptions,
+    selection: Selection,
 ) -> None:
     """Play the policies in INPUT out, event by event."""
     from ebbstock.execution.pipeline import work_on
     from ebbstock.operations.simulate import Simulate
 
-    operation = Simulate(seed, precision, return_sizes, gamma_shape, cap_disposals, max_events, lead_time_model)
-    _write(work_on(table, operation, reading.parsed(), shared.listed(columns)), out, cluster)
+    _write(work_on(table, Simulate(**vars(simulating)), reading, selection.columns), out, cluster)
 
 
 @_command()
 def sweep(
     out: OutputOptions,
     solving: SolveOptions,
-    reading: ReadingOptions,
+    reading: Reading,
     cluster: ClusterOptions,
+    grid: GridOptions,
+    selection: Selection,
     table: Annotated[Path | None, typer.Argument(metavar="[INPUT]", help="Base rows; without it, use --set.")] = None,
-    vary: Annotated[
-        list[str] | None, typer.Option(metavar="COLUMN=AXIS", help="1,2,5 or LOW:HIGH:COUNT or LOW:HIGH:COUNT:log.")
-    ] = None,
-    scale: Annotated[
-        list[str] | None, typer.Option(metavar="COLUMN=AXIS", help="The same, as multiples of each row's own value.")
-    ] = None,
-    max_points: Annotated[float, typer.Option(help="Refuse a larger grid.")] = 1e8,
-    columns: shared.Columns = None,
 ) -> None:
     """Solve every combination of the axes."""
+    from ebbstock.operations.solve import Solve
     from ebbstock.operations.sweep import sweep_work
 
-    axes = shared.pairs("--vary", vary), shared.pairs("--scale", scale)
-    _write(
-        sweep_work(table, *axes, solving.parsed(), reading.parsed(), shared.listed(columns), max_points), out, cluster
-    )
+    _write(sweep_work(table, grid, Solve(**vars(solving)), reading, selection.columns), out, cluster)
 
 
 @_command()
 def estimate(
     log: shared.LogFile,
     out: OutputOptions,
-    reading: ReadingOptions,
-    history: HistoryOptions,
-    costs: Annotated[Path | None, typer.Option(help="A table of the other columns, joined on the key.")] = None,
-    from_first_sale: Annotated[
-        bool, typer.Option("--from-first-sale", help="Start each SKU's window at its first sale.")
-    ] = False,
+    reading: Reading,
+    history: LogOptions,
+    options: EstimateOptions,
 ) -> None:
     """Measure demand and returns from a transaction log, per year unless --time-unit says otherwise."""
     from ebbstock.execution.pipeline import write_whole
     from ebbstock.history.estimate import estimate_from_log
 
-    estimates = estimate_from_log(log, costs, reading.parsed(), history.parsed(), from_first_sale)
-    inputs = [path for path in (log, costs, history.returns) if path]
+    estimates = estimate_from_log(log, options.costs, reading, history, options.from_first_sale)
+    inputs = [path for path in (log, options.costs, history.returns) if path]
     summary = write_whole(estimates.table, out.output, estimates.metadata, inputs)
     summary.notes += estimates.notes
     _finish(summary, out)
@@ -181,16 +172,15 @@ def backtest(
     policies: Annotated[Path, typer.Argument(help="A result of solve, or your own policies.")],
     log: shared.LogFile,
     out: OutputOptions,
-    reading: ReadingOptions,
-    history: HistoryOptions,
-    seed: shared.Seed = 0,
-    cap_disposals: shared.CapDisposals = False,
+    reading: Reading,
+    history: LogOptions,
+    replay: ReplayOptions,
 ) -> None:
     """Replay policies against a log's sales and returns. Rates are per year, unless the policies say otherwise."""
     from ebbstock.execution.pipeline import write_whole
     from ebbstock.history.backtest import backtest_policies
 
-    table, metadata = backtest_policies(policies, log, reading.parsed(), history.parsed(), seed, cap_disposals)
+    table, metadata = backtest_policies(policies, log, reading, history, replay.seed, replay.cap_disposals)
     inputs = [path for path in (policies, log, history.returns) if path]
     _finish(write_whole(table, out.output, metadata, inputs), out)
 
@@ -199,7 +189,7 @@ def backtest(
 def diff(
     old: Annotated[Path, typer.Argument(help="The earlier result.")],
     new: Annotated[Path, typer.Argument(help="The later result.")],
-    reading: ReadingOptions,
+    reading: Reading,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="Write every change to this file.")] = None,
     json: shared.Json = False,
 ) -> None:
@@ -209,7 +199,7 @@ def diff(
     from ebbstock.formats.writers import result_metadata
     from ebbstock.operations.diff import compare
 
-    changes = compare(old, new, reading.parsed())
+    changes = compare(old, new, reading)
     summary = (
         write_whole(changes, output, result_metadata("diff", {}), [old, new]) if output else Summary().add(changes)
     )
@@ -223,14 +213,12 @@ def diff(
 def report(
     result: Annotated[Path, typer.Argument(help="A result of solve, evaluate, simulate or sweep.")],
     output: Annotated[Path, typer.Option("--output", "-o", help="The .html file to write.")],
-    sku: Annotated[str | None, typer.Option(help="Look closely at this SKU.")] = None,
-    location: Annotated[str | None, typer.Option(help="With --sku, where it has several.")] = None,
-    previous: Annotated[Path | None, typer.Option(help="An earlier result, to show the changes since.")] = None,
+    options: ReportOptions,
 ) -> None:
     """Write one page that works offline: a portfolio, a grid or one SKU."""
     from ebbstock.reporting.page import report as write_report
 
-    display.say(f"Wrote {write_report(result, output, sku=sku, location=location, previous=previous)}.")
+    display.say(f"Wrote {write_report(result, output, **vars(options))}.")
 
 
 @_command()
@@ -244,7 +232,7 @@ def run(
     from ebbstock.nightly.run import execution_for, run_job
 
     job = read_job(job_file)
-    manifest, summary = run_job(job, execution_for(job, cluster.scheduler, cluster.workers), display.watching)
+    manifest, summary = run_job(job, execution_for(job, cluster), display.watching)
     summary.notes.append(f"This run is kept in {Path(manifest['result']).parent}.")
     display.close(summary, job.output if manifest["good"] else None, json, manifest)
     raise typer.Exit(0 if manifest["good"] else TOO_MANY_FAILED)

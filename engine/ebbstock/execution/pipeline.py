@@ -18,6 +18,7 @@ from ebbstock.execution.workspace import Workspace, load_part, save_part, worksp
 from ebbstock.formats.finding import find_files
 from ebbstock.formats.reading import Reading
 from ebbstock.formats.writers import check_fits, check_spares, result_metadata, write_tables
+from ebbstock.options.running import ClusterOptions
 from ebbstock.runtime.threads import map_ahead, usable_cores
 from ebbstock.version import __version__
 
@@ -69,15 +70,14 @@ class Work:
         return Step(self.operation, self.columns or (), self.kept_columns)
 
 
-@dataclass(frozen=True)
-class Execution:
+@dataclass(frozen=True, kw_only=True)
+class Execution(ClusterOptions):
     """Where the chunks run: on this machine's threads, unless a cluster is named."""
 
-    scheduler: str | None = None
-    workers: int | None = None
     on_progress: Callable[[int], None] = lambda rows: None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.workers is not None and (self.scheduler or self.workers < 1):
             raise EbbstockError("Give --workers a count of 1 or more, or use --scheduler, but not both.")
 
@@ -176,7 +176,7 @@ def write(work: Work, output: Path, execution: Execution) -> Summary:
         return write_in(space, work, output, execution)
 
 
-def write_whole(table: pa.Table, output: Path, metadata: dict[str, Any], inputs: Sequence[Path]) -> Summary:
+def write_whole(table: pa.Table, output: Path, metadata: dict[str, Any], inputs: Sequence[Any]) -> Summary:
     """For results that are not made chunk by chunk."""
     check_fits(output, len(table))
     check_spares(output, find_files(inputs))

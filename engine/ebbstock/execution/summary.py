@@ -9,7 +9,6 @@ import pyarrow.compute as pc
 
 from ebbstock.columns.notes import causes
 from ebbstock.columns.schema import STATUSES
-from ebbstock.errors import EbbstockError
 
 _TOTALS = (
     "expected_total_cost",
@@ -22,11 +21,6 @@ _TOTALS = (
 )
 SUMMARISED = ("status", "message", "warning", "model", *_TOTALS)
 _MOST_CAUSES = 1000
-
-
-def check_max_failed(share: float) -> None:
-    if not 0 <= share <= 1:
-        raise EbbstockError(f"The allowed share of failed rows is {share}. Give one from 0 to 1, such as 0.01 for 1%.")
 
 
 def _counts(cells: Any) -> Counter[str]:

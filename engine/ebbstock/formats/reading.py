@@ -1,4 +1,4 @@
-"""How to read an input: the user's options, and what every file format provides."""
+"""What every file format provides."""
 
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
@@ -7,8 +7,7 @@ from typing import Any, TypeAlias
 
 import pyarrow as pa
 
-from ebbstock.errors import EbbstockError, require_one_of
-from ebbstock.units import DAYS_PER_UNIT
+from ebbstock.options.reading import Reading as Reading
 
 # An extra column of a batch: why a line could not be split into cells, or null.
 LINE_PROBLEM = "__line_problem__"
@@ -17,30 +16,6 @@ RECALCULATE = "a formula without a stored value; open the workbook in a spreadsh
 Batches: TypeAlias = Iterator[pa.Table]
 # Whether ebbstock wrote a table, from its header, some of its statuses, and whether its format has our mark.
 IsOwnTable: TypeAlias = Callable[[Sequence[str], Iterable[str | None], bool], bool]
-
-
-@dataclass(frozen=True)
-class Reading:
-    """Each field is a command-line option. None means "work it out, and stop if it is ambiguous"."""
-
-    mapping: Mapping[str, str] = field(default_factory=dict)  # --map
-    defaults: Mapping[str, Any] = field(default_factory=dict)  # --set
-    time_unit: str | None = None
-    decimal: str | None = None
-    date_order: str | None = None
-    delimiter: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
-
-    def __post_init__(self) -> None:
-        choices = {"time_unit": DAYS_PER_UNIT, "decimal": ("point", "comma"), "date_order": ("dmy", "mdy", "ymd")}
-        for option, allowed in choices.items():
-            if (value := getattr(self, option)) is not None:
-                require_one_of(option.replace("_", " "), value, allowed)
-        if self.delimiter not in (None, "tab") and not re.fullmatch(r'[^"\r\n\x80-\U0010ffff]', self.delimiter):
-            raise EbbstockError(
-                f"The delimiter {self.delimiter!r} is not one character. Use one such as ';', or 'tab'."
-            )
 
 
 @dataclass(frozen=True)

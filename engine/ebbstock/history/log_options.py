@@ -3,57 +3,67 @@
 import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-from ebbstock.columns.source import Input
-from ebbstock.errors import EbbstockError, require_one_of
+from ebbstock.errors import EbbstockError
+from ebbstock.options.declaring import Form, Options, option
+
+if TYPE_CHECKING:
+    from ebbstock.columns.source import Input
 
 DateLike: TypeAlias = str | datetime.date | None
 # For each column, a value or a list of them. Case and outer spaces are ignored, and * stands for any text.
 Rules: TypeAlias = Mapping[str, Any]
-RULES = ("keep", "drop", "returns_when")
-_CHOICES = {
-    "sales_sign": ("positive", "negative"),
-    "period": ("day", "week", "month", "quarter", "year"),
-    "duplicates": ("drop", "keep"),
-}
 
 
-@dataclass(frozen=True)
-class LogOptions:
-    """Each field is a command-line option, a keyword and a key of a job's [log]. None means "work it out"."""
+@dataclass(frozen=True, kw_only=True)
+class LogOptions(Options):
+    """The keys of a job's [log]. None means "work it out"."""
 
-    start: DateLike = None
-    end: DateLike = None
-    keep: Rules | None = None
-    drop: Rules | None = None
-    returns_when: Rules | None = None
-    returns: "Input | None" = None
-    sales_sign: str | None = None
-    period: str | None = None
-    duplicates: str | None = None
+    heading = "The log"
+
+    start: DateLike = option(None, "First day of the window; by default the log's.", Form.DATE, metavar="DATE")
+    end: DateLike = option(None, "Last day of the window; by default the log's.", Form.DATE, metavar="DATE")
+    keep: Rules | None = option(None, "Read only these lines.", Form.RULES, metavar="COLUMN=A,B")
+    drop: Rules | None = option(None, "Leave these lines out.", Form.RULES, metavar="COLUMN=A,B")
+    returns_when: Rules | None = option(None, "These lines are returns.", Form.RULES, metavar="COLUMN=A,B")
+    returns: "Input | None" = option(None, "A second log, in which every line is a return.", Form.TABLE)
+    sales_sign: str | None = option(
+        None, "Negative in a stock ledger.", choices=("positive", "negative"), noun="value of sales_sign"
+    )
+    period: str | None = option(
+        None,
+        "What each line is a total of.",
+        choices=("day", "week", "month", "quarter", "year"),
+        noun="value of period",
+    )
+    duplicates: str | None = option(
+        None, "What to do with lines that were exported twice.", choices=("drop", "keep"), noun="value of duplicates"
+    )
 
     def __post_init__(self) -> None:
-        for option, allowed in _CHOICES.items():
-            if (value := getattr(self, option)) is not None:
-                require_one_of(f"value of {option}", value, allowed)
-        for option in RULES:
-            rules = getattr(self, option)
-            if not isinstance(rules, Mapping | None) or not all(self.rules(option).values()):
-                raise EbbstockError(f"{option} is {rules!r}. Give columns with values, as in {{'status': ['void']}}.")
+        super().__post_init__()
+        for name in RULES:
+            rules = getattr(self, name)
+            if not isinstance(rules, Mapping | None) or not all(self.rules(name).values()):
+                raise EbbstockError(f"{name} is {rules!r}. Give columns with values, as in {{'status': ['void']}}.")
 
-    def rules(self, option: str) -> dict[str, list[str]]:
+    def rules(self, name: str) -> dict[str, list[str]]:
         return {
             str(column): [str(value) for value in (values if isinstance(values, list | tuple | set) else [values])]
-            for column, values in (getattr(self, option) or {}).items()
+            for column, values in (getattr(self, name) or {}).items()
         }
 
     @property
     def recorded(self) -> dict[str, Any]:
         """Those that were given, apart from the window, as JSON holds them."""
-        given: dict[str, Any] = {option: self.rules(option) for option in RULES}
-        given |= {option: getattr(self, option) for option in _CHOICES}
+        given: dict[str, Any] = {name: self.rules(name) for name in RULES}
+        plain = (each.name for each in self.declared() if each.form not in (Form.DATE, Form.RULES, Form.TABLE))
+        given |= {name: getattr(self, name) for name in plain}
         if self.returns is not None:
             paths = self.returns if isinstance(self.returns, list | tuple) else [self.returns]
             given["returns"] = ["DataFrame" if hasattr(path, "iloc") else str(path) for path in paths]
-        return {option: value for option, value in given.items() if value}
+        return {name: value for name, value in given.items() if value}
+
+
+RULES = tuple(each.name for each in LogOptions.declared() if each.form is Form.RULES)

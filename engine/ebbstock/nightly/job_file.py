@@ -5,69 +5,74 @@ import glob
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from ebbstock.errors import EbbstockError, require_one_of
-from ebbstock.execution.summary import check_max_failed
 from ebbstock.formats.files import read_errors
 from ebbstock.formats.format_version import FORMAT_VERSION
 from ebbstock.formats.reading import Reading
 from ebbstock.history.log_options import LogOptions
 from ebbstock.operations.solve import Solve
-from ebbstock.operations.sweep import MAX_POINTS
+from ebbstock.options.commands import FittingOptions, GridOptions
+from ebbstock.options.declaring import Form, Options
+from ebbstock.options.running import ClusterOptions, Selection, Tolerance
 
-_TEXT, _FLAG, _TABLE = ("text in quotes", (str,)), ("true or false", (bool,)), ("a table", (dict,))
-_NUMBER, _WHOLE = ("a number", (int, float)), ("a whole number", (int,))
-_PATHS, _DATE = ("a path or a list of paths", (str, list)), ("a date", (str, datetime.date, datetime.datetime))
-_READING = ("time_unit", "decimal", "date_order", "delimiter", "encoding", "sheet")
-_SOLVING = {"lead_time_model": _TEXT, "solver": _TEXT, "integer": _FLAG, "elasticities": _FLAG}
+Group = TypeVar("Group", bound=Options)
+
+_IN_TOML: dict[Form, tuple[str, tuple[type, ...]]] = {
+    Form.TEXT: ("text in quotes", (str,)),
+    Form.FLAG: ("true or false", (bool,)),
+    Form.NUMBER: ("a number", (int, float)),
+    Form.WHOLE: ("a whole number", (int,)),
+    Form.DATE: ("a date", (str, datetime.date, datetime.datetime)),
+    Form.TABLE: ("a path or a list of paths", (str, list)),
+    Form.NAMES: ("a list of column names", (list,)),
+    Form.PAIRS: ("a table", (dict,)),
+    Form.RULES: ("a table", (dict,)),
+}
+
+
+def _keys_of(*groups: type[Options]) -> dict[str, Form]:
+    return {each.key: each.form for group in groups for each in group.declared()}
+
+
 KEYS = {
-    "format_version": _WHOLE,
-    "input": _PATHS,
-    "output": _TEXT,
-    **_SOLVING,
-    **dict.fromkeys(_READING, _TEXT),
-    "columns": ("a list of column names", (list,)),
-    "max_failed": _NUMBER,
-    "max_points": _NUMBER,
-    "report": _FLAG,
-    "scheduler": _TEXT,
-    "workers": _WHOLE,
-    **dict.fromkeys(("map", "set", "vary", "scale", "log"), _TABLE),
+    "format_version": Form.WHOLE,
+    "input": Form.TABLE,
+    "output": Form.TEXT,
+    "report": Form.FLAG,
+    "log": Form.PAIRS,
+    **_keys_of(Solve, Reading, GridOptions, Selection, Tolerance, ClusterOptions),
 }
-_LOG_OPTIONS = {
-    **dict.fromkeys(("start", "end"), _DATE),
-    **dict.fromkeys(("keep", "drop", "returns_when"), _TABLE),
-    "returns": _PATHS,
-    **dict.fromkeys(("sales_sign", "period", "duplicates"), _TEXT),
-}
-LOG_KEYS = {"input": _PATHS, "from_first_sale": _FLAG, **_LOG_OPTIONS}
+LOG_KEYS = {"input": Form.TABLE, **_keys_of(FittingOptions, LogOptions)}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Job:
     path: Path
     settings: dict[str, Any]  # as written, for the manifest
     inputs: list[Path] | None
     output: Path
+    report: bool
     operation: Solve
     reading: Reading
+    grid: GridOptions
+    selection: Selection
+    tolerance: Tolerance
+    cluster: ClusterOptions
     log_inputs: list[Path] | None
     log_options: LogOptions
-
-    def get(self, key: str) -> Any:
-        defaults = {"max_failed": 0.0, "max_points": MAX_POINTS, "vary": {}, "scale": {}, "log": {}}
-        return self.settings.get(key, defaults.get(key))
+    fitting: FittingOptions
 
     @property
     def is_grid(self) -> bool:
-        return bool(self.get("vary") or self.get("scale"))
+        return bool(self.grid.vary or self.grid.scale)
 
 
-def _check_keys(table: dict[str, Any], allowed: dict[str, Any], where: str) -> None:
+def _check_keys(table: dict[str, Any], allowed: dict[str, Form], where: str) -> None:
     for key, value in table.items():
         require_one_of(f"key of {where}", key, allowed)
-        description, types = allowed[key]
+        description, types = _IN_TOML[allowed[key]]
         if type(value) not in types or (isinstance(value, list) and not all(isinstance(item, str) for item in value)):
             raise EbbstockError(f"{where}: {key} is {value!r}. Give {description}.")
 
@@ -96,7 +101,7 @@ def read_job(path: Path) -> Job:
         raise EbbstockError(f"{path} has format_version {version}, which needs a newer ebbstock. Upgrade to run it.")
     _check_keys(settings, KEYS, str(path))
     _check_keys(settings.get("log", {}), LOG_KEYS, f"[log] in {path}")
-    _check_keys(settings.get("map", {}), dict.fromkeys(settings.get("map", {}), _TEXT), f"[map] in {path}")
+    _check_keys(settings.get("map", {}), dict.fromkeys(settings.get("map", {}), Form.TEXT), f"[map] in {path}")
     if "output" not in settings:
         raise EbbstockError(f'{path} names no output. Add a line such as output = "out/policies.parquet".')
     if "log" in settings and "input" not in settings["log"]:
@@ -108,26 +113,28 @@ def read_job(path: Path) -> Job:
         names = [given] if isinstance(given, str) else given
         return None if given is None else [_beside(path.parent, name) for name in names]
 
+    def options(group: type[Group], table: dict[str, Any]) -> Group:
+        given = [each for each in group.declared() if each.key in table]
+        return group.among({o.name: paths(table[o.key]) if o.form is Form.TABLE else table[o.key] for o in given})
+
     log = settings.get("log", {})
-    log_options = {key: log.get(key) for key in _LOG_OPTIONS}
-    log_options["returns"] = paths(log.get("returns"))
     job = Job(
         path=path,
         settings=settings,
         inputs=paths(settings.get("input")),
         output=path.parent / settings["output"],
-        operation=Solve(**{key: settings[key] for key in _SOLVING if key in settings}),
-        reading=Reading(
-            settings.get("map", {}), settings.get("set", {}), **{key: settings.get(key) for key in _READING}
-        ),
+        report=settings.get("report", False),
+        operation=options(Solve, settings),
+        reading=options(Reading, settings),
+        grid=options(GridOptions, settings),
+        selection=options(Selection, settings),
         log_inputs=paths(log.get("input")),
-        log_options=LogOptions(**log_options),
+        log_options=options(LogOptions, log),
+        fitting=options(FittingOptions, log),
+        tolerance=options(Tolerance, settings),
+        cluster=options(ClusterOptions, settings),
     )
-    check_max_failed(job.get("max_failed"))
-    if (
-        job.get("report")
-        and not job.is_grid
-        and "expected_total_cost" not in settings.get("columns", ["expected_total_cost"])
-    ):
+    columns = job.selection.columns
+    if job.report and not job.is_grid and columns is not None and "expected_total_cost" not in columns:
         raise EbbstockError(f"{path}: a report needs expected_total_cost. Add it to columns.")
     return job

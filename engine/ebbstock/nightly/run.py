@@ -25,6 +25,8 @@ from ebbstock.history.estimate import estimate_from_log
 from ebbstock.nightly.job_file import Job, read_job
 from ebbstock.operations.diff import compare, require_one_time_unit
 from ebbstock.operations.sweep import sweep_work
+from ebbstock.options.keywords import takes
+from ebbstock.options.running import ClusterOptions
 
 Watcher = Callable[[Work], contextlib.AbstractContextManager[Callable[[int], None]]]
 _DIFF, _MANIFEST, _REPORT = "diff.parquet", "manifest.json", "report.html"
@@ -39,18 +41,16 @@ def _result_name(job: Job) -> str:
 def _prepare(job: Job) -> tuple[Work, list[dict[str, Any]], list[str]]:
     """The work, the fingerprints of the files that it comes from, and what there is to say about them."""
     given: Any = job.inputs
-    reading, fingerprints, notes, log = job.reading, [], [], job.get("log")
+    reading, fingerprints, notes = job.reading, [], []
     if job.log_inputs:
-        from_first_sale = log.get("from_first_sale", False)
+        from_first_sale = job.fitting.from_first_sale
         estimates = estimate_from_log(job.log_inputs, job.inputs, reading, job.log_options, from_first_sale)
         given, reading = estimates.to_frame(), Reading()
         fingerprints, notes = [file for source in estimates.sources for file in source.fingerprints], estimates.notes
     if job.is_grid:
-        work = sweep_work(
-            given, job.get("vary"), job.get("scale"), job.operation, reading, job.get("columns"), job.get("max_points")
-        )
+        work = sweep_work(given, job.grid, job.operation, reading, job.selection.columns)
     else:
-        work = work_on(given, job.operation, reading, job.get("columns"))
+        work = work_on(given, job.operation, reading, job.selection.columns)
     check_spares(job.output, [*work.source.files, *(Path(file["path"]) for file in fingerprints)])
     if job.log_inputs:
         # The estimates are no file, so what they came from has to decide whether chunks can be reused.
@@ -105,7 +105,7 @@ def run_job(job: Job, execution: Execution, watch: Watcher) -> tuple[dict[str, A
     started, timings = datetime.datetime.now(datetime.UTC), dict[str, float]()
     folder = _runs_folder(job) / started.strftime("%Y-%m-%dT%H%M%S.%fZ")
     check_fits(job.output)
-    if job.get("report"):
+    if job.report:
         # Imported before the work, so that a missing extra does not show only after it.
         from ebbstock.reporting.page import write_report
 
@@ -119,11 +119,11 @@ def run_job(job: Job, execution: Execution, watch: Watcher) -> tuple[dict[str, A
         summary.notes += notes
         with _timed(timings, "diff"):
             changes = _compare_with_latest(job, result, work.source.reading.time_unit, summary)
-        if job.get("report"):
+        if job.report:
             with _timed(timings, "report"):
                 write_report(read_result(result), draft / _REPORT, job.output.name, changes)
 
-        good = summary.rows > 0 and summary.within(job.get("max_failed"))
+        good = summary.rows > 0 and summary.within(job.tolerance.max_failed)
         if not good:
             reason = "too many rows failed" if summary.rows else "the input has no rows"
             summary.notes.append(f"{job.output} was not updated, because {reason}.")
@@ -146,22 +146,27 @@ def run_job(job: Job, execution: Execution, watch: Watcher) -> tuple[dict[str, A
         folder.parent.mkdir(exist_ok=True)
         draft.rename(folder)
         if good:
-            if job.get("report"):
+            if job.report:
                 _publish(folder / _REPORT, job.output.with_suffix(".html"), space)
             _publish(folder / result.name, job.output, space)
     return json.loads(text), summary
 
 
-def execution_for(job: Job, scheduler: str | None, workers: int | None) -> Execution:
-    if scheduler is None and workers is None:
-        return Execution(job.get("scheduler"), job.get("workers"))
-    return Execution(scheduler, workers)
+def execution_for(job: Job, cluster: ClusterOptions) -> Execution:
+    """A cluster that the caller names takes the place of the job's."""
+    return Execution.among(vars(job.cluster if cluster == ClusterOptions() else cluster))
 
 
-def run(
-    job_file: str | os.PathLike[str], *, scheduler: str | None = None, workers: int | None = None
-) -> dict[str, Any]:
-    """Run a job file and return its manifest, in which `good` says whether the job's output was updated."""
+@takes(ClusterOptions)
+def run(job_file: str | os.PathLike[str], **given: Any) -> dict[str, Any]:
+    """Run a job file: keep a dated result with its manifest and diff, and publish it if it is good.
+
+    Args:
+        job_file: A TOML job file.
+
+    Returns:
+        The run's manifest, in which `good` says whether the job's output was updated.
+    """
     job = read_job(Path(job_file))
-    execution = execution_for(job, scheduler, workers)
+    execution = execution_for(job, ClusterOptions.among(given))
     return run_job(job, execution, lambda _: contextlib.nullcontext(execution.on_progress))[0]

@@ -1,6 +1,5 @@
 """What the policies that a user gives cost."""
 
-from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,7 +11,8 @@ from ebbstock.columns.rows import read_rows
 from ebbstock.columns.source import Chunk
 from ebbstock.columns.validation import check_parameters, check_policy
 from ebbstock.operations.results import FELL_BACK, Valid, assemble, policy_columns, price_columns
-from ebbstock.operations.solve import check_lead_time_model, check_order_sizes, chunk_rows_for
+from ebbstock.operations.solve import check_order_sizes, chunk_rows_for
+from ebbstock.options.commands import EvaluateOptions
 from ebbstock.runtime.kernels import take
 from ebbstock.solver.order_sizes import OrderSizes
 from ebbstock.solver.portfolio import Settings, price_rows, solve_rows
@@ -51,15 +51,9 @@ def price_policies(valid: Valid, lead_time_model: str | None) -> dict[str, Any]:
     return {"model": model, **policy_columns(sku, policy), **price_columns(price, lead_time_model == "exact")}
 
 
-@dataclass(frozen=True)
-class Evaluate:
-    lead_time_model: str = "normal"
-
+class Evaluate(EvaluateOptions):
     command: ClassVar = "evaluate"
     columns: ClassVar = POLICY_INPUTS
-
-    def __post_init__(self) -> None:
-        check_lead_time_model(self.lead_time_model)
 
     @property
     def chunk_rows(self) -> int:

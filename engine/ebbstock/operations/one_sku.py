@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 
 from ebbstock.columns.source import Source
-from ebbstock.errors import EbbstockError, require_one_of
+from ebbstock.errors import EbbstockError
 from ebbstock.formats.reading import Reading
 from ebbstock.formats.typed_sources import with_named_index_as_columns
 from ebbstock.operations.evaluate import POLICY_INPUTS, read_policies
 from ebbstock.operations.results import Valid
-from ebbstock.operations.simulate import Simulate, scenario_of
+from ebbstock.operations.simulate import scenario_of
+from ebbstock.options.commands import PathOptions
+from ebbstock.options.keywords import takes
 from ebbstock.simulation import long_run
-from ebbstock.simulation.random_world import RETURN_SIZES
 
 Row: TypeAlias = "pd.DataFrame | pd.Series[Any] | Mapping[str, Any]"
 _USUAL_EVENTS = 20_000
@@ -35,22 +36,21 @@ def read_one(row: Row) -> Valid:
     return valid
 
 
-def sample_path(
-    row: Row,
-    *,
-    duration: float | None = None,
-    seed: int = 0,
-    return_sizes: str = "exponential",
-    gamma_shape: float = Simulate.gamma_shape,
-    cap_disposals: bool = False,
-) -> pd.DataFrame:
-    """`time`, `inventory_position` and `net_inventory` just before and after each event; join them by straight lines.
+@takes(PathOptions)
+def sample_path(row: Row, *, duration: float | None = None, **given: Any) -> pd.DataFrame:
+    """A simulated stretch of one SKU's stock under its policy.
 
-    `row` is one row of a result. By default the path is long enough to show a dozen orders and a few returns.
+    Args:
+        row: One row of a result, as a Series, a dict or a DataFrame.
+        duration: In the row's time unit. By default, long enough to show a dozen orders and a few returns.
+
+    Returns:
+        `time`, and `inventory_position` and `net_inventory` in units, just before and after each event.
+        Join them by straight lines.
     """
-    require_one_of("kind of return size", return_sizes, RETURN_SIZES)
+    options = PathOptions.among(given)
     valid = read_one(row)
-    scenario = scenario_of(valid, int(seed), cap_disposals, gamma_shape)
+    scenario = scenario_of(valid, options.seed, options.cap_disposals, options.gamma_shape)
     events, (sku, policy) = long_run.event_rate(scenario)[0], valid.policy()
     if duration is None:
         cycle = policy.order_quantity[0] / (sku.demand_rate[0] * max(1 - sku.return_fraction[0], 0.2))
@@ -61,7 +61,7 @@ def sample_path(
             f"The duration, {duration:g}, "
             f"must be above 0 and with the lead time span under {_MOST_EVENTS:,.0f} events. Shorten it."
         )
-    points = long_run.sample_path(scenario, duration, return_sizes)
+    points = long_run.sample_path(scenario, duration, options.return_sizes)
     return pd.DataFrame(points, columns=["time", "inventory_position", "net_inventory"]).drop_duplicates(
         ignore_index=True
     )

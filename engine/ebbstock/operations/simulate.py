@@ -1,7 +1,6 @@
 """What the policies that a user gives cost when they are played out."""
 
 import hashlib
-from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,13 +8,12 @@ import pyarrow as pa
 
 from ebbstock.columns import schema
 from ebbstock.columns.source import Chunk
-from ebbstock.errors import EbbstockError, require_one_of
 from ebbstock.operations.evaluate import POLICY_INPUTS, POLICY_NAMES, price_policies, read_policies
 from ebbstock.operations.results import Valid, assemble
-from ebbstock.operations.solve import check_lead_time_model
+from ebbstock.options.commands import SimulateOptions
 from ebbstock.simulation.accounts import Prices
 from ebbstock.simulation.long_run import MOST_ORDERS_IN_TRANSIT, Scenario, simulate_long_run
-from ebbstock.simulation.random_world import RETURN_SIZES, World, lumps
+from ebbstock.simulation.random_world import World, lumps
 from ebbstock.simulation.warehouse import Rules
 
 _FEW_RETURNS = 200
@@ -46,26 +44,10 @@ def scenario_of(valid: Valid, seed: int, cap_disposals: bool, gamma_shape: float
     )
 
 
-@dataclass(frozen=True)
-class Simulate:
-    seed: int = 0
-    precision: float = 0.01
-    return_sizes: str = "exponential"
-    gamma_shape: float = 2.0
-    cap_disposals: bool = False
-    max_events: float = 1e8
-    lead_time_model: str | None = None
-
+class Simulate(SimulateOptions):
     command: ClassVar = "simulate"
     columns: ClassVar = POLICY_INPUTS
     chunk_rows: ClassVar = 64
-
-    def __post_init__(self) -> None:
-        require_one_of("kind of return size", self.return_sizes, RETURN_SIZES)
-        check_lead_time_model(self.lead_time_model or "normal")
-        for option in ("precision", "gamma_shape", "max_events"):
-            if not 0 < getattr(self, option) < np.inf:
-                raise EbbstockError(f"--{option.replace('_', '-')} is {getattr(self, option)}. Give a number above 0.")
 
     def __call__(self, chunk: Chunk) -> pa.Table:
         valid, _ = read_policies(chunk)

@@ -1,6 +1,5 @@
 """The best policy for each row."""
 
-from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,22 +9,17 @@ from ebbstock.columns import schema
 from ebbstock.columns.rows import Rows, read_rows
 from ebbstock.columns.source import Chunk
 from ebbstock.columns.validation import check_parameters
-from ebbstock.errors import EbbstockError, require_one_of
 from ebbstock.model.normal_doubt import is_poorly_normal
 from ebbstock.model.types import Sku
 from ebbstock.operations.elasticities import sensitivity_columns
 from ebbstock.operations.results import FELL_BACK, Valid, assemble, policy_columns, price_columns
+from ebbstock.options.commands import SolveOptions
 from ebbstock.runtime.kernels import take
-from ebbstock.solver.driver import METHODS
 from ebbstock.solver.order_sizes import OrderSizes, allowed_sizes
 from ebbstock.solver.portfolio import MODEL_NAMES, Settings, Solved, solve_rows
 
 _LIMITS = schema.names(schema.ORDER_LIMITS)
 _POORLY_NORMAL = "the normal approximation is poor here; use --lead-time-model exact"
-
-
-def check_lead_time_model(name: str) -> None:
-    require_one_of("lead-time model", name, ("normal", "exact"))
 
 
 def chunk_rows_for(lead_time_model: str | None) -> int:
@@ -58,21 +52,9 @@ def _warn_of_poor_approximation(valid: Valid, sku: Sku, solved: Solved) -> None:
         valid.rows.warnings.add(valid.spread(poor, False), _POORLY_NORMAL)
 
 
-@dataclass(frozen=True)
-class Solve:
-    lead_time_model: str = "normal"
-    solver: str = "newton"
-    integer: bool = False
-    elasticities: bool = False
-
+class Solve(SolveOptions):
     command: ClassVar = "solve"
     columns: ClassVar = schema.INPUTS
-
-    def __post_init__(self) -> None:
-        check_lead_time_model(self.lead_time_model)
-        require_one_of("solver", self.solver, METHODS)
-        if self.integer and self.elasticities:
-            raise EbbstockError("Whole-number levels have no derivatives. Use --integer or --elasticities, not both.")
 
     @property
     def chunk_rows(self) -> int:

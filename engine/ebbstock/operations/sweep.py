@@ -18,8 +18,8 @@ from ebbstock.formats.reading import LINE_PROBLEM, Reading
 from ebbstock.operations.axes import VARIABLE, Axis, parse_axis
 from ebbstock.operations.results import passed_on
 from ebbstock.operations.solve import Solve
+from ebbstock.options.commands import GridOptions
 
-MAX_POINTS = 10**8
 _RETURNS = {"return_fraction", "return_rate"}
 
 
@@ -102,13 +102,12 @@ def _held_fixed(axes: Sequence[Axis], present: set[str]) -> str | None:
 
 def sweep_work(
     base: "Input | None",
-    vary: Mapping[str, Any],
-    scale: Mapping[str, Any],
+    grid: GridOptions,
     operation: Solve,
     reading: Reading,
     columns: Sequence[str] | None = None,
-    max_points: float = MAX_POINTS,
 ) -> Work:
+    vary, scale, max_points = grid.vary or {}, grid.scale or {}, grid.max_points
     _check_axes(vary, scale)
     source = Source(
         pd.DataFrame({"sku": ["base"]}) if base is None else base, schema.INPUTS, reading, supplied=list(vary)

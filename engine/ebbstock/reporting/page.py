@@ -15,6 +15,8 @@ from ebbstock.errors import EbbstockError
 from ebbstock.formats.reading import Reading
 from ebbstock.formats.writers import replacing
 from ebbstock.operations.diff import compare
+from ebbstock.options.commands import ReportOptions
+from ebbstock.options.keywords import takes
 from ebbstock.reporting.grid import axes_of, grid_page
 from ebbstock.reporting.parts import LONGEST_TEXT, Page, Section
 from ebbstock.reporting.portfolio import portfolio_page
@@ -69,18 +71,19 @@ def write_report(
         draft.write_text(_render(page, name), encoding="utf-8")
 
 
-def report(
-    result: Input,
-    output: str | os.PathLike[str],
-    *,
-    sku: str | None = None,
-    location: str | None = None,
-    previous: "Input | None" = None,
-) -> Path:
-    """Write the page of a portfolio, a grid or one `sku`, and return its path.
+@takes(ReportOptions)
+def report(result: Input, output: str | os.PathLike[str], **given: Any) -> Path:
+    """Write one page that works offline: a portfolio, a grid or one `sku`. It needs the `report` extra.
 
-    A portfolio's page shows the changes since `previous`, an earlier result.
+    Args:
+        result: A result of `solve`, `evaluate`, `simulate` or `sweep`.
+        output: The .html file to write.
+
+    Returns:
+        The path of the page.
     """
+    options = ReportOptions.among(given)
+    sku, location, previous = options.sku, options.location, options.previous
     path = Path(output)
     if path.suffix.lower() not in (".html", ".htm"):
         raise EbbstockError(f"Cannot write a report to {path}. Name a file that ends in .html.")

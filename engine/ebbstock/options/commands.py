@@ -1,0 +1,96 @@
+"""The options that decide what a command computes."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ebbstock.errors import EbbstockError
+from ebbstock.options.declaring import Form, Options, option
+
+
+def _lead_time_model(default: str | None, help: str) -> Any:
+    return option(default, help, choices=("normal", "exact"), noun="lead-time model")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolveOptions(Options):
+    lead_time_model: str = _lead_time_model("normal", "The paper's approximation, or the true cost.")
+    solver: str = option("newton", "Adam is a slow cross-check.", choices=("newton", "adam"))
+    integer: bool = option(False, "Whole units for every level.")
+    elasticities: bool = option(False, "Add how J, s, q, M and Q move with each parameter.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.integer and self.elasticities:
+            raise EbbstockError("Whole-number levels have no derivatives. Use --integer or --elasticities, not both.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class EvaluateOptions(Options):
+    lead_time_model: str = _lead_time_model("normal", "The model to price by.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReplayOptions(Options):
+    seed: int = option(0, "The same seed gives the same result.")
+    cap_disposals: bool = option(False, "Dispose only of stock that is on hand.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        # Random keys come from the seed's spelling, which differs for a NumPy integer.
+        object.__setattr__(self, "seed", int(self.seed))
+
+
+@dataclass(frozen=True, kw_only=True)
+class PathOptions(ReplayOptions):
+    return_sizes: str = option(
+        "exponential",
+        "The distribution of a returned batch's size.",
+        choices=("exponential", "constant", "gamma"),
+        noun="kind of return size",
+    )
+    gamma_shape: float = option(2.0, "Of gamma sizes; 1/return_size_cv².")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulateOptions(PathOptions):
+    precision: float = option(0.01, "The standard error to reach, as a share of the cost.")
+    max_events: float = option(1e8, "About the most events to spend on one row.")
+    lead_time_model: str | None = _lead_time_model(None, "For the predicted cost; by default each row's `model`.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("precision", "gamma_shape", "max_events"):
+            if not 0 < getattr(self, name) < math.inf:
+                raise EbbstockError(f"--{name.replace('_', '-')} is {getattr(self, name)}. Give a number above 0.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class GridOptions(Options):
+    vary: Mapping[str, Any] | None = option(
+        None, "A column's values: 1,2,5 or LOW:HIGH:COUNT or LOW:HIGH:COUNT:log.", Form.PAIRS, metavar="COLUMN=AXIS"
+    )
+    scale: Mapping[str, Any] | None = option(
+        None, "The same, as multiples of each row's own value.", Form.PAIRS, metavar="COLUMN=AXIS"
+    )
+    max_points: float = option(10**8, "Refuse a larger grid.", Form.NUMBER)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FittingOptions(Options):
+    from_first_sale: bool = option(False, "Start each SKU's window at its first sale.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class EstimateOptions(FittingOptions):
+    """In a job file the cost table is the `input`."""
+
+    costs: Any = option(None, "A table of the other columns, joined on the key.", Form.TABLE)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReportOptions(Options):
+    sku: str | None = option(None, "Look closely at this SKU.")
+    location: str | None = option(None, "Of that SKU, where it has several.")
+    previous: Any = option(None, "An earlier result, to show the changes since.", Form.TABLE)
