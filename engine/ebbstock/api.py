@@ -8,16 +8,17 @@ import pyarrow as pa
 from ebbstock.columns import schema
 from ebbstock.columns.source import Input
 from ebbstock.columns.stored import to_frame
-from ebbstock.execution.pipeline import Operation, collect, work_on
+from ebbstock.execution.grid import sweep_work
+from ebbstock.execution.pipeline import collect, work_on
 from ebbstock.formats.writers import result_metadata
 from ebbstock.history.backtest import backtest_policies
 from ebbstock.history.estimate import estimate_from_log
 from ebbstock.history.log_options import LogOptions
 from ebbstock.operations.diff import compare
 from ebbstock.operations.evaluate import POLICY_INPUTS, Evaluate
+from ebbstock.operations.operation import Operation
 from ebbstock.operations.simulate import Simulate
 from ebbstock.operations.solve import Solve
-from ebbstock.operations.sweep import sweep_work
 from ebbstock.options.commands import EstimateOptions, GridOptions, ReplayOptions
 from ebbstock.options.keywords import takes
 from ebbstock.options.reading import Reading

@@ -142,8 +142,8 @@ def sweep(
     table: Annotated[Path | None, typer.Argument(metavar="[INPUT]", help="Base rows; without it, use --set.")] = None,
 ) -> None:
     """Solve every combination of the axes."""
+    from ebbstock.execution.grid import sweep_work
     from ebbstock.operations.solve import Solve
-    from ebbstock.operations.sweep import sweep_work
 
     _write(sweep_work(table, grid, Solve(**vars(solving)), reading, selection.columns), out, cluster)
 

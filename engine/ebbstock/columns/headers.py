@@ -1,9 +1,10 @@
-"""Match a file's header to the schema's names."""
+"""Match a header to the schema's names, and check that it has what is needed."""
 
 import re
 from collections.abc import Mapping, Sequence
 
-from ebbstock.errors import EbbstockError, nearest
+from ebbstock.columns import schema
+from ebbstock.errors import EbbstockError, nearest, warn
 from ebbstock.formats.reading import plain_name
 
 _MISSPELT = 0.85
@@ -72,3 +73,28 @@ def misspellings(absent: Sequence[str], others: Sequence[str]) -> list[str]:
         for theirs, close in matches
         if close
     ]
+
+
+def check_columns(
+    label: str, columns: Sequence[schema.Column], header: Sequence[str], supplied: Sequence[str], time_unit: str | None
+) -> list[str]:
+    """Refuse a table without a needed column. Warn of, and return, what looks misspelt."""
+    known, present = {column.name: column for column in columns}, {*header, *supplied}
+    others = [name for name in header if name not in known and not schema.is_result(name)]
+    required = [name for name, column in known.items() if column.needed != "optional"]
+    if "demand_rate" in required and "return_rate" not in present:
+        required.append("return_fraction")
+    for name in required:
+        if name not in present:
+            raise missing_column(label, name, others, settable="date" not in known)
+    if "lead_time_days" in present & known.keys() and time_unit is None:
+        raise EbbstockError(
+            "lead_time_days needs to know the time unit of the rates. Add --time-unit day, week, month or year."
+        )
+    found = misspellings(
+        [name for name in known if name not in present],
+        [name for name in others if name not in schema.names(schema.EVIDENCE)],
+    )
+    for message in found:
+        warn(f"{label}: {message}.")
+    return found

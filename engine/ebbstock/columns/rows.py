@@ -1,29 +1,29 @@
-"""A chunk with its numbers read and its defaults filled in."""
+"""The batch that every step takes and gives, and how a table becomes one."""
 
-import re
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
-from ebbstock.columns.notes import SEPARATOR, Notes, shown
+from ebbstock.arrays import Floats as Floats
+from ebbstock.arrays import Mask
+from ebbstock.columns.notes import Notes, shown
 from ebbstock.columns.schema import DAYS_PER_UNIT, Column
-from ebbstock.columns.source import Chunk
-from ebbstock.formats.numbers import is_text
+from ebbstock.formats.numbers import read_numbers
 from ebbstock.formats.reading import LINE_PROBLEM, RECALCULATE
 
-Floats: TypeAlias = NDArray[np.float64]
 AGREEMENT = 1e-6
-_UNREAD = re.compile(r"^unreadable lines = |^(?P<line>line) = \d+ has|(?P<column>\w+) = .* is not a number")
 
 
 @dataclass
 class Rows:
-    """A chunk with its numbers read. NaN is an empty cell, and an absent column is all NaN."""
+    """Rows with their numbers read, their defaults filled in, and what is wrong with each so far.
+
+    NaN is an empty cell, and an absent column is all NaN.
+    """
 
     table: pa.Table  # the columns to pass on
     given: dict[str, Floats]
@@ -39,17 +39,17 @@ class Rows:
     def __getitem__(self, name: str) -> Floats:
         return self.given[name] if name in self.given else np.broadcast_to(np.nan, len(self))
 
-    def is_empty(self, name: str) -> NDArray[np.bool_]:
+    def is_empty(self, name: str) -> Mask:
         empty = np.isnan(self[name])
         empty[self.unreadable.get(name, [])] = False
         return empty
 
     def reject(self, where: Any, template: str, **derived: Floats) -> None:
         """In the template, {column} becomes "column = value"."""
-        self.problems.add(where, lambda row: template.format_map(_Cells(self, row, derived)))
+        self.problems.add(where, lambda row: template.format_map(_Shown(self, row, derived)))
 
     def warn(self, where: Any, template: str, **derived: Floats) -> None:
-        self.warnings.add(where, lambda row: template.format_map(_Cells(self, row, derived)))
+        self.warnings.add(where, lambda row: template.format_map(_Shown(self, row, derived)))
 
     @property
     def return_fraction(self) -> Floats:
@@ -64,7 +64,7 @@ class Rows:
 
 
 @dataclass
-class _Cells:
+class _Shown:
     rows: Rows
     row: int
     derived: dict[str, Floats]
@@ -80,58 +80,112 @@ def _not_a_number(column: Column, text: str, time_unit: str | None) -> str:
     return f"{column.name} = {shown(text)} is not a number; {remedy}"
 
 
-def _default_applies(rows: Rows, name: str) -> NDArray[np.bool_]:
+def _default_applies(rows: Rows, name: str) -> Mask:
     """A row that says the same thing in another column does not need the default."""
     twins = {"return_fraction": "return_rate", "lead_time": "lead_time_days"}
     twin = (twins | {second: first for first, second in twins.items()}).get(name, name)
     return rows.is_empty(name) & rows.is_empty(twin)
 
 
-def read_rows(chunk: Chunk, columns: Sequence[Column]) -> Rows:
-    count, reading = len(chunk.table), chunk.reading
-    rows = Rows(chunk.table, {}, {}, Notes(count), Notes(count), reading.time_unit, chunk.own)
-    cells = {name: chunk.table[name] for name in chunk.table.column_names}
-    rows.problems.add_column(cells.pop(LINE_PROBLEM))
-    for message in chunk.warnings:
-        rows.warnings.add(np.ones(count, bool), message)
-    if "estimate_warning" in cells:
-        rows.warnings.add_column(cells["estimate_warning"])
+class LostCell(NamedTuple):
+    """A cell that an earlier step could not read, and so left empty."""
 
-    for column in (column for column in columns if column.numeric and column.name in cells):
-        rows.given[column.name], texts = chunk.numbers(column)
-        rows.unreadable[column.name] = list(texts)
-        messages = {row: _not_a_number(column, text, reading.time_unit) for row, text in texts.items()}
-        rows.problems.add(list(messages), messages.__getitem__)
-    if "message" in cells and is_text(cells["message"].type):
-        _repeat_lost_problems(rows, cells["message"])
-    for name, value in reading.defaults.items():
-        if isinstance(value, str):
-            text = cells.get(name, pa.nulls(count, pa.string()))
-            cells[name] = pc.if_else(pc.equal(pc.fill_null(text, ""), ""), value, text)
-        else:
-            rows.given[name] = np.where(_default_applies(rows, name), value, rows[name])
-    if "lead_time_days" in rows.given:
-        _convert_lead_time(rows)
-        cells.pop("lead_time_days", None)
-
-    cells |= {name: pa.array(values, from_pandas=bool(np.isnan(values).any())) for name, values in rows.given.items()}
-    rows.table = pa.table(cells)
-    return rows
+    row: int
+    column: str | None  # None for a whole line
+    message: str
 
 
-def _repeat_lost_problems(rows: Rows, messages: Any) -> None:
-    """A result holds an unreadable cell as an empty one, which on a second reading would pass for "not given"."""
-    if messages.null_count == len(messages):
-        return
-    text, lost = pc.fill_null(pc.cast(messages, pa.string()), ""), {}
-    for row in np.flatnonzero(pc.match_substring_regex(text, _UNREAD.pattern).to_numpy(zero_copy_only=False)).tolist():
-        for part in text[row].as_py().split(SEPARATOR):
-            if match := _UNREAD.search(part):
-                name = (match["column"] or "demand_rate").removesuffix("_days")
-                if match["line"] or (name in rows.given and np.isnan(rows[name][row])):
-                    lost[row] = part
-                    rows.unreadable.setdefault(name, []).extend([] if match["line"] else [row])
-    rows.problems.add(list(lost), lost.__getitem__)
+@dataclass(frozen=True)
+class Cells:
+    """A table whose numbers have been parsed. Each call of `rows` makes a fresh batch of it, without parsing again."""
+
+    table: pa.Table
+    numbers: dict[str, Floats]
+    unreadable: dict[str, dict[int, str]]  # the message for each such row of a column
+    time_unit: str | None
+    defaults: Mapping[str, Any] = field(default_factory=dict)
+    warnings: Sequence[str] = ()  # for every row
+    lost: Sequence[LostCell] = ()
+    own: bool = False
+
+    def without(self, names: Collection[str]) -> "Cells":
+        def others(by_column: Mapping[str, Any]) -> dict[str, Any]:
+            return {name: value for name, value in by_column.items() if name not in names}
+
+        return replace(
+            self,
+            table=self.table.drop_columns([name for name in self.table.column_names if name in names]),
+            numbers=others(self.numbers),
+            unreadable=others(self.unreadable),
+            defaults=others(self.defaults),
+            lost=[cell for cell in self.lost if cell.column not in names],
+        )
+
+    def rows(self) -> Rows:
+        count = len(self.table)
+        rows = Rows(self.table, dict(self.numbers), {}, Notes(count), Notes(count), self.time_unit, self.own)
+        cells = {name: self.table[name] for name in self.table.column_names}
+        if LINE_PROBLEM in cells:
+            rows.problems.add_column(cells.pop(LINE_PROBLEM))
+        self._note_unreadable(rows)
+        for message in self.warnings:
+            rows.warnings.add(np.ones(count, bool), message)
+        if "estimate_warning" in cells:
+            rows.warnings.add_column(cells["estimate_warning"])
+
+        for name, value in self.defaults.items():
+            if isinstance(value, str):
+                text = cells.get(name, pa.nulls(count, pa.string()))
+                cells[name] = pc.if_else(pc.equal(pc.fill_null(text, ""), ""), value, text)
+            else:
+                rows.given[name] = np.where(_default_applies(rows, name), value, rows[name])
+        if "lead_time_days" in rows.given:
+            _convert_lead_time(rows)
+            cells.pop("lead_time_days", None)
+
+        cells |= {name: pa.array(x, from_pandas=bool(np.isnan(x).any())) for name, x in rows.given.items()}
+        rows.table = pa.table(cells)
+        return rows
+
+    def _note_unreadable(self, rows: Rows) -> None:
+        for name, messages in self.unreadable.items():
+            rows.unreadable[name] = list(messages)
+            rows.problems.add(list(messages), messages.__getitem__)
+        for cell in self.lost:
+            if cell.column is not None:
+                rows.unreadable[cell.column].append(cell.row)
+        lost = {cell.row: cell.message for cell in self.lost}
+        rows.problems.add(list(lost), lost.__getitem__)
+
+
+class Piece(Protocol):
+    """Some rows of a source. They are parsed where they are worked on, which may be another thread or machine."""
+
+    def cells(self, columns: Sequence[Column]) -> Cells: ...
+
+
+def cells_of(table: pa.Table, columns: Sequence[Column], time_unit: str | None = None, decimal: str = "point") -> Cells:
+    numbers, unreadable, present = {}, {}, set(table.column_names)
+    for column in (column for column in columns if column.numeric and column.name in present):
+        numbers[column.name], texts = read_numbers(table[column.name], column, decimal, time_unit)
+        unreadable[column.name] = {row: _not_a_number(column, text, time_unit) for row, text in texts.items()}
+    return Cells(table, numbers, unreadable, time_unit)
+
+
+def read_rows(piece: Piece, columns: Sequence[Column]) -> Rows:
+    return piece.cells(columns).rows()
+
+
+def rows_of(
+    table: pa.Table,
+    columns: Sequence[Column],
+    *,
+    defaults: Mapping[str, Any] | None = None,
+    time_unit: str | None = None,
+    own: bool = False,
+) -> Rows:
+    """For a table that already has the schema's names and types. Numeric `defaults` are numbers, not text."""
+    return replace(cells_of(table, columns, time_unit), defaults=defaults or {}, own=own).rows()
 
 
 def _convert_lead_time(rows: Rows) -> None:

@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import pyarrow as pa
 
 from ebbstock.columns import schema
-from ebbstock.columns.headers import missing_column, misspellings
+from ebbstock.columns.headers import check_columns
+from ebbstock.columns.lost_cells import lost_cells
 from ebbstock.columns.named_table import NamedTable
+from ebbstock.columns.rows import Cells, cells_of
 from ebbstock.columns.schema import Column
 from ebbstock.errors import EbbstockError, require_one_of, warn
 from ebbstock.formats.arrow_types import common_type
@@ -38,8 +40,10 @@ class Chunk:
     warnings: Sequence[str] = ()
     own: bool = False  # an earlier result
 
-    def load(self) -> "Chunk":
-        return self
+    def cells(self, columns: Sequence[Column]) -> Cells:
+        cells = cells_of(self.table, columns, self.reading.time_unit, self.decimal)
+        lost = list(lost_cells(self.table["message"], cells.numbers)) if "message" in self.table.column_names else []
+        return replace(cells, defaults=self.reading.defaults, warnings=self.warnings, lost=lost, own=self.own)
 
     def numbers(self, column: Column) -> Numbers:
         return read_numbers(self.table[column.name], column, self.decimal, self.reading.time_unit)
@@ -91,7 +95,9 @@ class Source:
         self.own = all(part.own for part in self._parts)
         self.rows = sum(part.raw.rows for part in self._parts)
         self.types = self._shared_types()
-        self.warnings = self._check_columns({*self.types, *reading.defaults, *supplied})
+        self.warnings = check_columns(
+            self.label, columns, list(self.types), [*reading.defaults, *supplied], reading.time_unit
+        )
 
     def _open(self, given: Any, reading: Reading) -> list[RawTable]:
         if hasattr(given, "iloc") and hasattr(given, "columns"):
@@ -130,26 +136,6 @@ class Source:
         if pa.types.is_floating(kind) and any(part.has_long_integers(name) for part in parts):
             return pa.string()
         return pa.string() if pa.types.is_null(kind) and any(part.is_untyped(name) for part in parts) else kind
-
-    def _check_columns(self, present: set[str]) -> list[str]:
-        others = [name for name in self.types if name not in self.known and not schema.is_result(name)]
-        required = [name for name, column in self.known.items() if column.needed != "optional"]
-        if "demand_rate" in required and "return_rate" not in present:
-            required.append("return_fraction")
-        for name in required:
-            if name not in present:
-                raise missing_column(self.label, name, others, settable="date" not in self.known)
-        if "lead_time_days" in present & self.known.keys() and self.reading.time_unit is None:
-            raise EbbstockError(
-                "lead_time_days needs to know the time unit of the rates. Add --time-unit day, week, month or year."
-            )
-        found = misspellings(
-            [name for name in self.known if name not in present],
-            [name for name in others if name not in schema.names(schema.EVIDENCE)],
-        )
-        for message in found:
-            warn(f"{self.label}: {message}.")
-        return found
 
     @cached_property
     def fingerprints(self) -> list[dict[str, Any]]:

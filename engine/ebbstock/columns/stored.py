@@ -32,6 +32,17 @@ def to_frame(table: pa.Table, metadata: Any = None) -> pd.DataFrame:
     return frame
 
 
+def typed_table(frame: pd.DataFrame, columns: Sequence[schema.Column]) -> pa.Table:
+    """Those of `columns` that a frame from `read_result` has, for the next step."""
+
+    def typed(column: schema.Column) -> pa.Array:
+        if column.numeric:
+            return pa.array(frame[column.name].to_numpy(float), from_pandas=True)
+        return pa.array(frame[column.name].astype(object), pa.string(), from_pandas=True)
+
+    return pa.table({column.name: typed(column) for column in columns if column.name in frame})
+
+
 def read_result(given: Input, reading: Reading | None = None, needs: Sequence[str] = ()) -> pd.DataFrame:
     """A table that ebbstock wrote, in any format. Its `attrs` hold what was recorded with it."""
     columns = optional((*schema.INPUTS, *schema.RESULTS), but=("status", *needs))
@@ -42,9 +53,9 @@ def read_result(given: Input, reading: Reading | None = None, needs: Sequence[st
     return frame
 
 
-def recorded_options(frame: pd.DataFrame) -> dict[str, Any]:
+def recorded_options(frame: Any) -> dict[str, Any]:
     """The options that a result was made with; none for a table that has lost them, as CSV does."""
-    options: dict[str, Any] = frame.attrs.get("ebbstock", {}).get("options", {})
+    options: dict[str, Any] = getattr(frame, "attrs", {}).get("ebbstock", {}).get("options", {})
     return options
 
 

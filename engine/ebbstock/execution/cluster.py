@@ -14,6 +14,7 @@ from typing import Any
 import pyarrow as pa
 
 from ebbstock.columns.source import Chunk
+from ebbstock.columns.typed_source import TypedChunk
 from ebbstock.errors import EbbstockError
 from ebbstock.execution.workspace import load_part, save_part
 from ebbstock.version import __version__
@@ -35,7 +36,7 @@ def _finish_part(step: Callable[[Any], pa.Table], piece: Any, part: Path, versio
         raise EbbstockError(f"A worker has ebbstock {__version__}, but this is {version}. Install the same on all.")
     if not part.parent.is_dir():
         raise EbbstockError(_NOT_SHARED.format(part.parent))
-    if isinstance(piece, Chunk):
+    if isinstance(piece, Chunk | TypedChunk):
         piece = dataclasses.replace(piece, table=_required(part.with_suffix(".input")))
     save_part(part, step(piece))
 
@@ -116,7 +117,7 @@ def finished_on_cluster(
         for piece, part in pieces:
             future = None
             if load_part(part) is None:
-                if isinstance(piece, Chunk):
+                if isinstance(piece, Chunk | TypedChunk):
                     save_part(part.with_suffix(".input"), piece.table)
                     piece = dataclasses.replace(piece, table=None)
                 future = client.submit(partial(_finish_part, step, piece, part, __version__), pure=False)

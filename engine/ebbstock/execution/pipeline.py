@@ -6,18 +6,21 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import pyarrow as pa
 
 from ebbstock.columns import schema
-from ebbstock.columns.source import Chunk, Input, Source
+from ebbstock.columns.rows import Piece, Rows, read_rows
+from ebbstock.columns.source import Input, Source
+from ebbstock.columns.typed_source import TypedSource
 from ebbstock.errors import EbbstockError, require_one_of, warn
 from ebbstock.execution.summary import SUMMARISED, Summary
 from ebbstock.execution.workspace import Workspace, load_part, save_part, workspace_for
 from ebbstock.formats.finding import find_files
 from ebbstock.formats.reading import Reading
 from ebbstock.formats.writers import check_fits, check_spares, result_metadata, write_tables
+from ebbstock.operations.operation import Operation
 from ebbstock.options.running import ClusterOptions
 from ebbstock.runtime.threads import map_ahead, usable_cores
 from ebbstock.version import __version__
@@ -26,26 +29,10 @@ from ebbstock.version import __version__
 _MOST_THREADS = 8
 
 
-class Operation(Protocol):
-    """A frozen dataclass whose fields are its options. It is pickled to reach a cluster."""
-
-    @property
-    def command(self) -> str: ...
-    @property
-    def columns(self) -> Sequence[schema.Column]: ...
-    @property
-    def chunk_rows(self) -> int: ...
-    def __call__(self, chunk: Chunk) -> pa.Table: ...
-
-
-class Piece(Protocol):
-    def load(self) -> Chunk: ...
-
-
 @dataclass(frozen=True)
 class Work:
     operation: Operation
-    source: Source
+    source: Source | TypedSource
     pieces: Callable[[], Iterator[Piece]]
     rows: int
     command: str
@@ -53,6 +40,13 @@ class Work:
     options: dict[str, Any] = field(default_factory=dict)
     columns: Sequence[str] | None = None  # None keeps them all
     always_kept: Sequence[str] = ()
+
+    @classmethod
+    def over(cls, source: Source | TypedSource, operation: Operation, columns: Sequence[str] | None = None) -> "Work":
+        def pieces() -> Iterator[Piece]:
+            return source.chunks(operation.chunk_rows)
+
+        return cls(operation, source, pieces, source.rows, operation.command, columns=columns)
 
     @property
     def metadata(self) -> dict[str, Any]:
@@ -65,9 +59,11 @@ class Work:
             return None
         return [*schema.names(schema.KEY), *self.always_kept, "status", "message", *self.columns]
 
-    @property
+    def batches(self) -> Iterator[Rows]:
+        return (read_rows(piece, self.operation.columns) for piece in self.pieces())
+
     def step(self) -> "Step":
-        return Step(self.operation, self.columns or (), self.kept_columns)
+        return Step(self.operation.for_portfolio(self.batches), self.columns or (), self.kept_columns)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,10 +79,7 @@ class Execution(ClusterOptions):
 
 
 def work_on(given: Input, operation: Operation, reading: Reading, columns: Sequence[str] | None = None) -> Work:
-    source = Source(given, operation.columns, reading)
-    return Work(
-        operation, source, lambda: source.chunks(operation.chunk_rows), source.rows, operation.command, columns=columns
-    )
+    return Work.over(Source(given, operation.columns, reading), operation, columns)
 
 
 def versions() -> dict[str, str]:
@@ -106,7 +99,7 @@ class Step:
     kept: Sequence[str] | None
 
     def __call__(self, piece: Piece) -> pa.Table:
-        table = self.operation(piece.load())
+        table = self.operation(read_rows(piece, self.operation.columns)).table
         for name in self.wanted:
             require_one_of("output column", name, table.column_names)
         return _select(table, None if self.kept is None else [*self.kept, *SUMMARISED])
@@ -123,7 +116,7 @@ def _warn_if_empty(work: Work, rows: int) -> None:
 
 
 def collect(work: Work) -> pa.Table:
-    table = _select(pa.concat_tables(map_ahead(work.step, work.pieces(), _threads())), work.kept_columns)
+    table = _select(pa.concat_tables(map_ahead(work.step(), work.pieces(), _threads())), work.kept_columns)
     _warn_if_empty(work, len(table))
     return table
 
@@ -144,7 +137,7 @@ def write_in(space: Workspace, work: Work, output: Path, execution: Execution) -
     """Chunks that an interrupted run finished are reused if its inputs, options and versions were the same."""
     check_fits(output, work.rows)
     parts = space.parts_for([work.source.fingerprints, work.metadata, versions()])
-    step, summary = work.step, Summary()
+    step, summary = work.step(), Summary()
     pieces = ((piece, parts / f"{number}.arrow") for number, piece in enumerate(work.pieces()))
     if execution.scheduler or execution.workers:
         from ebbstock.execution.cluster import finished_on_cluster

@@ -13,9 +13,12 @@ from typing import Any, cast
 
 import pandas as pd
 
+from ebbstock.columns.source import Source
 from ebbstock.columns.stored import read_result, to_frame
+from ebbstock.columns.typed_source import TypedSource
 from ebbstock.errors import EbbstockError
-from ebbstock.execution.pipeline import Execution, Work, versions, work_on, write_in
+from ebbstock.execution.grid import sweep_work
+from ebbstock.execution.pipeline import Execution, Work, versions, write_in
 from ebbstock.execution.summary import Summary
 from ebbstock.execution.workspace import Workspace, workspace_for
 from ebbstock.formats.format_version import FORMAT_VERSION
@@ -24,7 +27,6 @@ from ebbstock.formats.writers import check_fits, check_spares, replacing, result
 from ebbstock.history.estimate import estimate_from_log
 from ebbstock.nightly.job_file import Job, read_job
 from ebbstock.operations.diff import compare, require_one_time_unit
-from ebbstock.operations.sweep import sweep_work
 from ebbstock.options.keywords import takes
 from ebbstock.options.running import ClusterOptions
 
@@ -38,25 +40,35 @@ def _result_name(job: Job) -> str:
     return f"result-{name}" if name.casefold() in (_DIFF, _MANIFEST, _REPORT) else name
 
 
+def _work(job: Job, given: Any) -> Work:
+    if job.is_grid:
+        return sweep_work(given, job.grid, job.operation, job.reading, job.selection.columns)
+    source = given if isinstance(given, TypedSource) else Source(given, job.operation.columns, job.reading)
+    return Work.over(source, job.operation, job.selection.columns)
+
+
 def _prepare(job: Job) -> tuple[Work, list[dict[str, Any]], list[str]]:
     """The work, the fingerprints of the files that it comes from, and what there is to say about them."""
-    given: Any = job.inputs
-    reading, fingerprints, notes = job.reading, [], []
-    if job.log_inputs:
-        from_first_sale = job.fitting.from_first_sale
-        estimates = estimate_from_log(job.log_inputs, job.inputs, reading, job.log_options, from_first_sale)
-        given, reading = estimates.to_frame(), Reading()
-        fingerprints, notes = [file for source in estimates.sources for file in source.fingerprints], estimates.notes
-    if job.is_grid:
-        work = sweep_work(given, job.grid, job.operation, reading, job.selection.columns)
-    else:
-        work = work_on(given, job.operation, reading, job.selection.columns)
-    check_spares(job.output, [*work.source.files, *(Path(file["path"]) for file in fingerprints)])
-    if job.log_inputs:
-        # The estimates are no file, so what they came from has to decide whether chunks can be reused.
-        origin = {"inputs": [file["sha256"] for file in fingerprints], "options": estimates.metadata["options"]}
-        work = dataclasses.replace(work, options=work.options | {"estimated_from": origin})
-    return work, fingerprints or work.source.fingerprints, notes
+    if not job.log_inputs:
+        work = _work(job, job.inputs)
+        check_spares(job.output, work.source.files)
+        return work, list(work.source.fingerprints), []
+    estimates = estimate_from_log(job.log_inputs, job.inputs, job.reading, job.log_options, job.fitting.from_first_sale)
+    fingerprints = [file for source in estimates.sources for file in source.fingerprints]
+    options = estimates.metadata["options"]
+    estimated = TypedSource(
+        estimates.table,
+        job.operation.columns,
+        "The table of estimates",
+        time_unit=options["time_unit"],
+        supplied=list(job.grid.vary or ()),
+        failures_lack="demand_rate",
+    )
+    work = _work(job, estimated)
+    check_spares(job.output, [Path(file["path"]) for file in fingerprints])
+    # The estimates are no file, so what they came from has to decide whether chunks can be reused.
+    origin = {"inputs": [file["sha256"] for file in fingerprints], "options": options}
+    return dataclasses.replace(work, options=work.options | {"estimated_from": origin}), fingerprints, estimates.notes
 
 
 def _runs_folder(job: Job) -> Path:

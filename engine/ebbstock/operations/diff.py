@@ -7,15 +7,17 @@ import pandas as pd
 import pyarrow as pa
 
 from ebbstock.columns import schema
-from ebbstock.columns.source import Input, Source
-from ebbstock.columns.stored import CHUNK_ROWS, read_result, recorded_options, require_unique, to_frame
+from ebbstock.columns.rows import rows_of
+from ebbstock.columns.source import Input
+from ebbstock.columns.stored import CHUNK_ROWS, read_result, recorded_options, require_unique, to_frame, typed_table
 from ebbstock.errors import EbbstockError
 from ebbstock.formats.reading import Reading
-from ebbstock.operations.evaluate import POLICY_INPUTS, POLICY_NAMES, price_policies, read_policies
+from ebbstock.operations.evaluate import POLICY_INPUTS, POLICY_NAMES, check_policies, price_policies
 from ebbstock.operations.results import assemble
 
 _INPUTS = schema.names(schema.PARAMETERS, schema.ORDER_LIMITS)
 _COST = "expected_total_cost"
+NEEDED = ("sku", "order_quantity", _COST)
 _COMPARED = [*_INPUTS, *POLICY_NAMES, _COST]
 # Another processor or library version may move the last digits, which is no change.
 _SAME = 1e-9
@@ -27,10 +29,10 @@ def _differs(old: Any, new: Any) -> Any:
 
 def _keep_old_policies(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
     """The old policies priced under the new parameters, each by the model of its new row."""
-    source = Source(pd.concat([new[[*_INPUTS, "model"]], old[POLICY_NAMES]], axis=1), POLICY_INPUTS, Reading())
-    priced = []
-    for chunk in source.chunks(CHUNK_ROWS):
-        valid, _ = read_policies(chunk)
+    kept = pd.concat([new[[*_INPUTS, "model"]], old[POLICY_NAMES]], axis=1)
+    table, priced = typed_table(kept, (*POLICY_INPUTS, schema.MODEL)), []
+    for start in range(0, max(len(table), 1), CHUNK_ROWS):
+        valid, _ = check_policies(rows_of(table.slice(start, CHUNK_ROWS), POLICY_INPUTS))
         priced.append(assemble(valid, price_policies(valid, None)).select([_COST, "message", "warning"]))
     return to_frame(pa.concat_tables(priced)).set_axis(new.index)
 
@@ -46,15 +48,19 @@ def require_one_time_unit(old: str | None, new: str | None) -> None:
 def _by_key(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str], set[str]]:
     """The rows by key, the key, and the columns that `--columns` may have left out."""
     key = schema.key_among(frame)
-    frame[key] = frame[key].fillna("")
+    frame = frame.fillna(dict.fromkeys(key, ""))
     require_unique(frame, key, frame.attrs["label"])
     trimmed = recorded_options(frame).get("columns") or not {"holding_cost", "model"} <= set(frame)
     unknown = {*_COMPARED, "model"} - set(frame) if trimmed else set()
     return frame.set_index(key).reindex(columns=[*_COMPARED, "status", "message", "model"]), key, unknown
 
 
-def compare(old_result: Input, new_result: Input, reading: Reading) -> pa.Table:
-    both = [read_result(given, reading, needs=("sku", "order_quantity", _COST)) for given in (old_result, new_result)]
+def compare(old: Input, new: Input, reading: Reading) -> pa.Table:
+    return changes_between(read_result(old, reading, NEEDED), read_result(new, reading, NEEDED))
+
+
+def changes_between(old_result: pd.DataFrame, new_result: pd.DataFrame) -> pa.Table:
+    both = old_result, new_result
     require_one_time_unit(*(recorded_options(frame).get("time_unit") for frame in both))
     (old, old_key, old_unknown), (new, key, new_unknown) = map(_by_key, both)
     if old_key != key:

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ebbstock.arrays import Floats
 from ebbstock.columns import schema
-from ebbstock.columns.rows import Floats
-from ebbstock.model.types import Real, Sku
+from ebbstock.model.types import Sku
 from ebbstock.operations.results import Valid
 from ebbstock.solver.sensitivity import OUTPUTS
 
@@ -23,7 +23,9 @@ _NO_SLOPE_AT_ZERO = {
 }
 
 
-def sensitivity_columns(valid: Valid, sku: Sku, results: Mapping[str, Real], derivatives: Real) -> dict[str, Floats]:
+def sensitivity_columns(
+    valid: Valid, sku: Sku, results: Mapping[str, Floats], derivatives: Floats
+) -> dict[str, Floats]:
     """As demand or batch size moves, `return_fraction` stays fixed in a row that gives it, else `return_rate` does."""
     slopes = dict(zip(Sku._fields, derivatives.transpose(2, 1, 0), strict=True))
     alpha, size, demand = sku.return_fraction, sku.mean_return_size, sku.demand_rate

@@ -1,16 +1,17 @@
 """What the policies that a user gives cost."""
 
-from typing import Any, ClassVar
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ebbstock.columns import schema
-from ebbstock.columns.rows import read_rows
-from ebbstock.columns.source import Chunk
+from ebbstock.columns.rows import Piece, Rows, read_rows
 from ebbstock.columns.validation import check_parameters, check_policy
-from ebbstock.operations.results import FELL_BACK, Valid, assemble, policy_columns, price_columns
+from ebbstock.operations.operation import Operation
+from ebbstock.operations.results import FELL_BACK, Valid, answered, policy_columns, price_columns
 from ebbstock.operations.solve import check_order_sizes, chunk_rows_for
 from ebbstock.options.commands import EvaluateOptions
 from ebbstock.runtime.kernels import take
@@ -22,8 +23,11 @@ POLICY_NAMES = schema.names(schema.POLICY)
 POLICY_INPUTS = (*schema.INPUTS, *schema.POLICY, *schema.LEVELS[2:])
 
 
-def read_policies(chunk: Chunk) -> tuple[Valid, OrderSizes | None]:
-    rows = read_rows(chunk, POLICY_INPUTS)
+def read_policies(chunk: Piece) -> tuple[Valid, OrderSizes | None]:
+    return check_policies(read_rows(chunk, POLICY_INPUTS))
+
+
+def check_policies(rows: Rows) -> tuple[Valid, OrderSizes | None]:
     check_parameters(rows)
     sizes = check_order_sizes(rows, integer=False)
     check_policy(rows)
@@ -51,19 +55,22 @@ def price_policies(valid: Valid, lead_time_model: str | None) -> dict[str, Any]:
     return {"model": model, **policy_columns(sku, policy), **price_columns(price, lead_time_model == "exact")}
 
 
-class Evaluate(EvaluateOptions):
-    command: ClassVar = "evaluate"
-    columns: ClassVar = POLICY_INPUTS
+class Evaluate(EvaluateOptions, Operation):
+    command = "evaluate"
+
+    @property
+    def columns(self) -> Sequence[schema.Column]:
+        return POLICY_INPUTS
 
     @property
     def chunk_rows(self) -> int:
         return chunk_rows_for(self.lead_time_model)
 
-    def __call__(self, chunk: Chunk) -> pa.Table:
-        valid, sizes = read_policies(chunk)
+    def __call__(self, rows: Rows) -> Rows:
+        valid, sizes = check_policies(rows)
         results = price_policies(valid, self.lead_time_model)
         best = solve_rows(valid.sku(), take(sizes, valid.mask), Settings(exact=self.lead_time_model == "exact"))
         comparable = best.answer.converged & (best.model == results["model"])
         results["optimal_total_cost"] = np.where(comparable, best.answer.price.measures.expected_total_cost, np.nan)
         results["saving_if_optimal"] = results["expected_total_cost"] - results["optimal_total_cost"]
-        return assemble(valid, results, kept=POLICY_NAMES)
+        return answered(valid, results, kept=POLICY_NAMES)

@@ -1,16 +1,21 @@
 """A closer look at one row with a policy."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from ebbstock.columns import schema
+from ebbstock.columns.headers import check_columns
+from ebbstock.columns.rows import Cells, cells_of
 from ebbstock.columns.source import Source
+from ebbstock.columns.stored import recorded_options, typed_table
 from ebbstock.errors import EbbstockError
 from ebbstock.formats.reading import Reading
 from ebbstock.formats.typed_sources import with_named_index_as_columns
-from ebbstock.operations.evaluate import POLICY_INPUTS, read_policies
+from ebbstock.operations.evaluate import POLICY_INPUTS, check_policies
 from ebbstock.operations.results import Valid
 from ebbstock.operations.simulate import scenario_of
 from ebbstock.options.commands import PathOptions
@@ -22,18 +27,41 @@ _USUAL_EVENTS = 20_000
 _MOST_EVENTS = 2e6
 
 
-def as_frame(row: Row) -> pd.DataFrame:
+def _as_frame(row: Row) -> pd.DataFrame:
     frame = row if isinstance(row, pd.DataFrame) else pd.DataFrame([dict(row)])
     if len(frame) != 1:
         raise EbbstockError(f"This takes one SKU, but was given {len(frame)} rows. Select one, as in result.iloc[0].")
     return with_named_index_as_columns(frame).reset_index(drop=True)
 
 
-def read_one(row: Row) -> Valid:
-    valid, _ = read_policies(next(Source(as_frame(row), POLICY_INPUTS, Reading()).chunks(1)))
-    if not valid.count:
-        raise EbbstockError(f"This row has no usable policy: {valid.rows.problems.to_arrow()[0]}.")
-    return valid
+@dataclass(frozen=True)
+class OneSku:
+    """A row that has been read, once for everything that is drawn of it."""
+
+    cells: Cells
+    recorded: Mapping[str, Any]  # the options that it was made with, if it still has them
+
+    @classmethod
+    def read(cls, row: Row, columns: Sequence[schema.Column] = POLICY_INPUTS) -> "OneSku":
+        """A user's row is an input like any other, and may spell its names and numbers in any way."""
+        return cls(next(Source(_as_frame(row), columns, Reading()).chunks(1)).cells(columns), recorded_options(row))
+
+    @classmethod
+    def of_result(cls, row: pd.DataFrame) -> "OneSku":
+        """One row of what `read_result` gave."""
+        table = typed_table(row, (*POLICY_INPUTS, schema.MODEL))
+        check_columns("The result", POLICY_INPUTS, table.column_names, (), None)
+        return cls(cells_of(table, POLICY_INPUTS), recorded_options(row))
+
+    @property
+    def model(self) -> object:
+        return self.cells.table["model"][0].as_py() if "model" in self.cells.table.column_names else None
+
+    def with_policy(self) -> Valid:
+        valid, _ = check_policies(self.cells.rows())
+        if not valid.count:
+            raise EbbstockError(f"This row has no usable policy: {valid.rows.problems.to_arrow()[0]}.")
+        return valid
 
 
 @takes(PathOptions)
@@ -49,7 +77,10 @@ def sample_path(row: Row, *, duration: float | None = None, **given: Any) -> pd.
         Join them by straight lines.
     """
     options = PathOptions.among(given)
-    valid = read_one(row)
+    return path_of(OneSku.read(row).with_policy(), duration, options)
+
+
+def path_of(valid: Valid, duration: float | None, options: PathOptions) -> pd.DataFrame:
     scenario = scenario_of(valid, options.seed, options.cap_disposals, options.gamma_shape)
     events, (sku, policy) = long_run.event_rate(scenario)[0], valid.policy()
     if duration is None:

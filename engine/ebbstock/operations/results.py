@@ -1,13 +1,15 @@
 """Between checked rows and the solver's records, in both directions."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from ebbstock.arrays import Floats
 from ebbstock.columns import schema
-from ebbstock.columns.rows import Floats, Rows
+from ebbstock.columns.rows import Rows
 from ebbstock.model.types import Policy, Sku
 from ebbstock.solver.batch import Price
 from ebbstock.solver.portfolio import MODEL_NAMES
@@ -101,14 +103,22 @@ def passed_on(table: pa.Table, own: bool, kept: Sequence[str] = ()) -> dict[str,
     return columns
 
 
-def assemble(valid: Valid, results: Mapping[str, Any], kept: Sequence[str] = ()) -> pa.Table:
+def answered(valid: Valid, results: Mapping[str, Any], kept: Sequence[str] = ()) -> Rows:
     """Inputs, verdict and results. A problem noted since `valid` was taken makes a row `not_converged`."""
     rows = valid.rows
     ok = ~rows.problems.noted
     columns = passed_on(rows.table, rows.own, kept)
     columns["status"] = _STATUSES.take((~ok).astype(np.int8) * (1 + valid.mask.astype(np.int8)))
     columns["message"], columns["warning"] = rows.problems.to_arrow(), rows.warnings.to_arrow(only=ok)
+    numbers, all_ok = {name: values for name, values in rows.given.items() if name in columns}, ok.all()
     for name, values in results.items():
         if name not in columns:
-            columns[name] = _arrow(name, valid.spread(values, 0), ok)
-    return pa.table(columns)
+            spread = valid.spread(values, 0)
+            columns[name] = _arrow(name, spread, ok)
+            if spread.dtype.kind == "f":
+                numbers[name] = spread if all_ok else np.where(ok, spread, np.nan)
+    return replace(rows, table=pa.table(columns), given=numbers, own=True)
+
+
+def assemble(valid: Valid, results: Mapping[str, Any], kept: Sequence[str] = ()) -> pa.Table:
+    return answered(valid, results, kept).table

@@ -1,15 +1,17 @@
 """What the policies that a user gives cost when they are played out."""
 
 import hashlib
-from typing import Any, ClassVar
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from ebbstock.columns import schema
-from ebbstock.columns.source import Chunk
-from ebbstock.operations.evaluate import POLICY_INPUTS, POLICY_NAMES, price_policies, read_policies
-from ebbstock.operations.results import Valid, assemble
+from ebbstock.columns.rows import Rows
+from ebbstock.operations.evaluate import POLICY_INPUTS, POLICY_NAMES, check_policies, price_policies
+from ebbstock.operations.operation import Operation
+from ebbstock.operations.results import Valid, answered
 from ebbstock.options.commands import SimulateOptions
 from ebbstock.simulation.accounts import Prices
 from ebbstock.simulation.long_run import MOST_ORDERS_IN_TRANSIT, Scenario, simulate_long_run
@@ -44,14 +46,17 @@ def scenario_of(valid: Valid, seed: int, cap_disposals: bool, gamma_shape: float
     )
 
 
-class Simulate(SimulateOptions):
-    command: ClassVar = "simulate"
-    columns: ClassVar = POLICY_INPUTS
-    chunk_rows: ClassVar = 64
+class Simulate(SimulateOptions, Operation):
+    command = "simulate"
+    chunk_rows = 64
 
-    def __call__(self, chunk: Chunk) -> pa.Table:
-        valid, _ = read_policies(chunk)
-        rows, results = valid.rows, price_policies(valid, self.lead_time_model)
+    @property
+    def columns(self) -> Sequence[schema.Column]:
+        return POLICY_INPUTS
+
+    def __call__(self, rows: Rows) -> Rows:
+        valid, _ = check_policies(rows)
+        results = price_policies(valid, self.lead_time_model)
         shape = self.gamma_shape if self.return_sizes == "gamma" else 1.0
         scenario = scenario_of(valid, self.seed, self.cap_disposals, shape)
         with np.errstate(all="ignore"):
@@ -73,4 +78,4 @@ class Simulate(SimulateOptions):
         results["simulated_total_cost_se"] = run.standard_error
         results["simulated_cost_gap"] = cost - results["expected_total_cost"]
         results["simulated_time"] = run.duration
-        return assemble(valid, results, kept=POLICY_NAMES)
+        return answered(valid, results, kept=POLICY_NAMES)

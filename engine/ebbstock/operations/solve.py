@@ -1,18 +1,18 @@
 """The best policy for each row."""
 
-from typing import Any, ClassVar
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from ebbstock.columns import schema
-from ebbstock.columns.rows import Rows, read_rows
-from ebbstock.columns.source import Chunk
+from ebbstock.columns.rows import Rows
 from ebbstock.columns.validation import check_parameters
 from ebbstock.model.normal_doubt import is_poorly_normal
 from ebbstock.model.types import Sku
 from ebbstock.operations.elasticities import sensitivity_columns
-from ebbstock.operations.results import FELL_BACK, Valid, assemble, policy_columns, price_columns
+from ebbstock.operations.operation import Operation
+from ebbstock.operations.results import FELL_BACK, Valid, answered, policy_columns, price_columns
 from ebbstock.options.commands import SolveOptions
 from ebbstock.runtime.kernels import take
 from ebbstock.solver.order_sizes import OrderSizes, allowed_sizes
@@ -52,16 +52,25 @@ def _warn_of_poor_approximation(valid: Valid, sku: Sku, solved: Solved) -> None:
         valid.rows.warnings.add(valid.spread(poor, False), _POORLY_NORMAL)
 
 
-class Solve(SolveOptions):
-    command: ClassVar = "solve"
-    columns: ClassVar = schema.INPUTS
+class Solve(SolveOptions, Operation):
+    command = "solve"
+
+    @property
+    def columns(self) -> Sequence[schema.Column]:
+        return schema.INPUTS
+
+    @classmethod
+    def as_made(cls, recorded: Mapping[str, Any], model: object, **changes: Any) -> "Solve":
+        """With the options that a result records. Where it names no lead-time model, the row's `model` does."""
+        lead_time_model = recorded.get("lead_time_model") or ("exact" if str(model) == "lead_time_exact" else "normal")
+        return cls.among({**recorded, "lead_time_model": lead_time_model, **changes})
 
     @property
     def chunk_rows(self) -> int:
         return chunk_rows_for(self.lead_time_model) // (4 if self.elasticities else 1)
 
-    def __call__(self, chunk: Chunk) -> pa.Table:
-        rows, exact = read_rows(chunk, self.columns), self.lead_time_model == "exact"
+    def __call__(self, rows: Rows) -> Rows:
+        exact = self.lead_time_model == "exact"
         check_parameters(rows)
         sizes = check_order_sizes(rows, self.integer)
         valid = Valid(rows)
@@ -84,4 +93,4 @@ class Solve(SolveOptions):
             results["saving_over_normal_policy"] = solved.normal_policy_cost - results["expected_total_cost"]
         if self.elasticities:
             results |= sensitivity_columns(valid, sku, results, solved.derivatives)
-        return assemble(valid, results)
+        return answered(valid, results)

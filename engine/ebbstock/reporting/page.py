@@ -12,9 +12,8 @@ from plotly.offline import get_plotlyjs
 from ebbstock.columns.source import Input
 from ebbstock.columns.stored import read_result, recorded_options, to_frame
 from ebbstock.errors import EbbstockError
-from ebbstock.formats.reading import Reading
 from ebbstock.formats.writers import replacing
-from ebbstock.operations.diff import compare
+from ebbstock.operations.diff import NEEDED, changes_between
 from ebbstock.options.commands import ReportOptions
 from ebbstock.options.keywords import takes
 from ebbstock.reporting.grid import axes_of, grid_page
@@ -89,7 +88,7 @@ def report(result: Input, output: str | os.PathLike[str], **given: Any) -> Path:
         raise EbbstockError(f"Cannot write a report to {path}. Name a file that ends in .html.")
     if location is not None and sku is None:
         raise EbbstockError("--location only narrows --sku. Give both.")
-    frame = read_result(result)
-    changes = None if previous is None else to_frame(compare(previous, result, Reading()))
+    frame = read_result(result, needs=() if previous is None else NEEDED)
+    changes = None if previous is None else to_frame(changes_between(read_result(previous, needs=NEEDED), frame))
     write_report(frame, path, Path(frame.attrs["label"]).name, changes, None if sku is None else str(sku), location)
     return path

@@ -7,8 +7,9 @@ import pyarrow as pa
 
 from ebbstock.columns import schema
 from ebbstock.columns.notes import causes
-from ebbstock.execution.pipeline import collect, work_on
-from ebbstock.formats.reading import Reading
+from ebbstock.columns.stored import recorded_options, typed_table
+from ebbstock.columns.typed_source import TypedSource
+from ebbstock.execution.pipeline import Work, collect
 from ebbstock.operations.solve import Solve
 from ebbstock.reporting.parts import GREEN, Page, Section, bars, labels, money, sentence, words
 
@@ -35,6 +36,19 @@ def _components(ok: pd.DataFrame, per_time: str) -> Section:
     return Section("Cost by component", note, bars(list(totals), list(totals.values()), f"cost {per_time}"))
 
 
+def _cost_without_disposing(ok: pd.DataFrame) -> "pd.Series[float]":
+    """Solved as the result was, or the saving would also hold the difference between two sets of options."""
+    models = ok["model"].fillna("") if "model" in ok else pd.Series("", ok.index)
+    costs = pd.Series(float("nan"), ok.index)
+    for model in models.unique():
+        operation, chosen = Solve.as_made(recorded_options(ok), model, elasticities=False), models == model
+        numbers = [column for column in operation.columns if column.numeric and column.name in ok]
+        inputs = ok.loc[chosen, [column.name for column in numbers]].assign(disposal_opportunity_rate=0.0)
+        source = TypedSource(typed_table(inputs, numbers), operation.columns, "The result")
+        costs[chosen] = collect(Work.over(source, operation, [_COST]))[_COST].to_numpy()
+    return costs
+
+
 def _savings(ok: pd.DataFrame) -> tuple["pd.Series[float]", str]:
     """Named for what is being saved, and with a sentence that says it in full."""
     for column, (name, meaning) in _SAVINGS.items():
@@ -43,9 +57,7 @@ def _savings(ok: pd.DataFrame) -> tuple["pd.Series[float]", str]:
     hint = "To compare with today's settings, report on the result of ebbstock evaluate."
     if not {column.name for column in schema.PARAMETERS if column.needed != "optional"} <= set(ok) or ok.empty:
         return (ok[_COST] * float("nan")).rename(""), hint
-    inputs = ok[[name for name in schema.names(schema.PARAMETERS, schema.ORDER_LIMITS) if name in ok]]
-    never = collect(work_on(inputs.assign(disposal_opportunity_rate=0.0), Solve(), Reading(), [_COST]))
-    saved = (never[_COST].to_numpy() - ok[_COST]).rename("Disposing saves")
+    saved = (_cost_without_disposing(ok) - ok[_COST]).rename("Disposing saves")
     return saved, f"By disposing, against the best policy that never disposes. {hint}"
 
 

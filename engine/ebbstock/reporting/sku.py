@@ -4,6 +4,7 @@ import pandas as pd
 
 from ebbstock.columns import schema
 from ebbstock.errors import EbbstockError, nearest
+from ebbstock.operations.one_sku import OneSku
 from ebbstock.reporting import sku_figures
 from ebbstock.reporting.parts import Page, Section, labels, money, number, sentence, words
 
@@ -47,27 +48,28 @@ def sku_page(result: pd.DataFrame, sku: str, location: str | None, per_time: str
         if pd.notna(row.get(c.name))
     ]
     steady = " It assumes steady demand." * bool(row.get("demand_sd", 0) > 0)
+    one = OneSku.of_result(found)
     sections = [
         Section(
             "A simulated stretch",
             "The position is stock on hand, plus on order, less backorders. "
             "It jumps up with orders and returns, and down with disposals.",
-            sku_figures.stock_path(found),
+            sku_figures.stock_path(one),
         ),
         Section(
             "What other settings would cost",
             "Each curve moves one setting away from this policy (the dot). "
             "A flat curve means that the setting hardly matters to the average cost.",
-            sku_figures.cost_sections(found),
+            sku_figures.cost_sections(one),
         ),
         Section(
             "Where the position spends its time",
             f"Its long-run density.{steady}",
-            sku_figures.stationary_density(found),
+            sku_figures.stationary_density(one),
             half_width=True,
         ),
         Section(
-            "What the cost depends on", "With the policy optimised again.", sku_figures.tornado(found), half_width=True
+            "What the cost depends on", "With the policy optimised again.", sku_figures.tornado(one), half_width=True
         ),
         Section(
             "Inputs",

@@ -10,10 +10,9 @@ from plotly.subplots import make_subplots
 from ebbstock import model
 from ebbstock.columns import schema
 from ebbstock.errors import EbbstockError, require_one_of
-from ebbstock.execution.pipeline import collect, work_on
-from ebbstock.formats.reading import Reading
-from ebbstock.operations.one_sku import Row, as_frame, read_one, sample_path
+from ebbstock.operations.one_sku import OneSku, path_of
 from ebbstock.operations.solve import Solve
+from ebbstock.options.commands import PathOptions
 from ebbstock.reporting.parts import BLUE, GREEN, GREY, ORANGE, RED, bars, level_names, styled, words
 from ebbstock.runtime.kernels import take
 from ebbstock.solver.portfolio import price_rows
@@ -22,16 +21,12 @@ from ebbstock.solver.sensitivity import OUTPUTS
 _POINTS = 61
 
 
-def _read(row: Row) -> tuple[model.Sku, model.Policy]:
-    return take(read_one(row).policy(), np.array(0))
+def _read(row: OneSku) -> tuple[model.Sku, model.Policy]:
+    return take(row.with_policy().policy(), np.array(0))
 
 
 def _disposes(sku: model.Sku) -> bool:
     return bool(sku.return_fraction * sku.disposal_opportunity_rate > 0)
-
-
-def _is_exact(row: Row) -> bool:
-    return bool(str(as_frame(row).iloc[0].get("model")) == "lead_time_exact")
 
 
 def _draw_levels(figure: go.Figure, sku: model.Sku, policy: model.Policy, across: Any, upright: bool = False) -> None:
@@ -50,9 +45,8 @@ def _draw_levels(figure: go.Figure, sku: model.Sku, policy: model.Policy, across
         )
 
 
-def stock_path(row: Row, *, duration: float | None = None, seed: int = 0) -> go.Figure:
-    """A simulated stretch of the inventory position, with the policy's four levels: the paper's Figure 1."""
-    (sku, policy), path = _read(row), sample_path(row, duration=duration, seed=seed)
+def stock_path(row: OneSku, duration: float | None = None, seed: int = 0) -> go.Figure:
+    (sku, policy), path = _read(row), path_of(row.with_policy(), duration, PathOptions(seed=seed))
     figure = go.Figure(
         go.Scatter(
             x=path["time"], y=path["inventory_position"], name="inventory position", mode="lines", line={"color": BLUE}
@@ -70,8 +64,7 @@ def stock_path(row: Row, *, duration: float | None = None, seed: int = 0) -> go.
     return styled(figure, xaxis_title="time", yaxis_title="units")
 
 
-def cost_sections(row: Row) -> go.Figure:
-    """How much more the policy costs as each setting moves and the others stay: the paper's Figure 2."""
+def cost_sections(row: OneSku) -> go.Figure:
     sku, policy = _read(row)
     (s, q, M, Q), steps = policy, np.linspace(0, 1, _POINTS)
     delta, sizes, keeps = M / Q if Q > 0 else 1.0, q * (0.4 + 2 * steps), 2 * max(Q, q / 2) * steps
@@ -86,7 +79,7 @@ def cost_sections(row: Row) -> go.Figure:
     def costs(policies: model.Policy) -> Any:
         columns = [np.broadcast_to(value, _POINTS).astype(float) for value in (*sku, *policies)]
         return price_rows(
-            model.Sku(*columns[:-4]), model.Policy(*columns[-4:]), _is_exact(row)
+            model.Sku(*columns[:-4]), model.Policy(*columns[-4:]), row.model == "lead_time_exact"
         ).price.measures.controllable_cost
 
     figure, own = make_subplots(cols=len(sections), shared_yaxes=True, horizontal_spacing=0.03), costs(policy)[0]
@@ -100,8 +93,7 @@ def cost_sections(row: Row) -> go.Figure:
     return styled(figure, 320, showlegend=False, yaxis_title="extra cost per time unit")
 
 
-def stationary_density(row: Row) -> go.Figure:
-    """Where the inventory position spends its time."""
+def stationary_density(row: OneSku) -> go.Figure:
     sku, policy = _read(row)
     s, q, M, Q = policy
     mean, variance = model.moments(sku, policy)
@@ -124,11 +116,11 @@ def stationary_density(row: Row) -> go.Figure:
     )
 
 
-def tornado(row: Row, *, output: str = "expected_total_cost") -> go.Figure:
-    """The elasticities of one output of the optimum, largest first. Those that round to 0.000 are left out."""
+def tornado(row: OneSku, output: str = "expected_total_cost") -> go.Figure:
     require_one_of("output", output, OUTPUTS)
-    operation = Solve("exact" if _is_exact(row) else "normal", elasticities=True)
-    solved = collect(work_on(as_frame(row), operation, Reading())).to_pylist()[0]
+    # Whole-number levels have no derivatives.
+    operation = Solve.as_made(row.recorded, row.model, integer=False, elasticities=True)
+    solved = operation(row.cells.rows()).table.to_pylist()[0]
     if solved["status"] != "ok":
         raise EbbstockError(f"This row has no optimum: {solved['message']}.")
     found = pd.Series(
