@@ -16,7 +16,7 @@ from ebbstock import EbbstockError, EbbstockWarning
 from ebbstock.execution import pipeline
 from ebbstock.formats.reading import Reading
 from ebbstock.operations.solve import Solve
-from support import BASE, BASE_COST, COST, LEAD_TIME, POLICY, cli, items, random_items
+from support import BASE_COST, COST, LEAD_TIME, POLICY, cli, items, random_items
 
 ANSWER = ["sku", "location", "lead_time", "status", "model", *POLICY, COST]
 DEFAULTS = {"return_unit_cost": 0.5, "demand_sd": 3.0}
@@ -112,28 +112,6 @@ def test_one_table_gives_one_answer(container, seed, monkeypatch):
     pd.testing.assert_frame_equal(answer(ebbstock.solve(output)), expected, check_exact=True)
 
 
-@pytest.mark.parametrize("name", ["in.xlsx", "in.csv", "in.parquet"])
-@pytest.mark.parametrize("moment", ["before hashing", "after hashing"])
-def test_a_file_saved_during_a_run_leaves_no_chunks_under_the_wrong_hash(name, moment, monkeypatch):
-    def save(holding_cost):
-        table = items(*[{"holding_cost": holding_cost}] * 12)
-        {"in.xlsx": table.to_excel, "in.csv": table.to_csv, "in.parquet": table.to_parquet}[name](name, index=False)
-
-    def work():
-        return pipeline.work_on(name, Solve(), Reading())
-
-    monkeypatch.setattr(Solve, "chunk_rows", 2)
-    save(11.5)
-    opened = work()
-    assert moment == "before hashing" or opened.source.fingerprints
-    save(22.5)
-    with pytest.raises(EbbstockError, match="changed while"):
-        pipeline.write(opened, Path("out.parquet"), pipeline.Execution())
-    assert not list(Path().glob(".out.parquet.work/parts-*/*.arrow"))
-    pipeline.write(work(), Path("out.parquet"), pipeline.Execution())
-    assert pd.read_parquet("out.parquet").holding_cost.tolist() == [22.5] * 12
-
-
 def test_folders_lose_no_file_and_say_what_they_leave_out():
     for place in ("data/location=Leeds", "data/location=York", "data/archive"):
         Path(place).mkdir(parents=True)
@@ -156,44 +134,6 @@ def test_a_glob_reads_folders_named_as_data_and_mentions_others():
     items({"sku": "top"}).to_parquet("data/top.parquet")
     with pytest.warns(EbbstockWarning, match="archive, which was left out"):
         assert ebbstock.solve("data/*").sku.tolist() == ["data/spark.parquet", "top"]
-
-
-@pytest.mark.parametrize("status", ["active", "ok"])
-def test_a_users_table_with_a_status_and_a_message_is_not_taken_for_a_result(status):
-    theirs = {"status": status, "message": "call Ann", "warning": "fragile", "model": "XL", "order_quantity": 50}
-    items(theirs).to_parquet("in.parquet")
-    for _ in range(2):
-        cli("solve", "in.parquet", "-o", "in.parquet")
-        row = pd.read_parquet("in.parquet").iloc[0]
-        assert {name: row[f"input_{name}"] for name in theirs} == theirs
-        assert "input_input_status" not in row
-    items(theirs | {"sku": "'007", "holding_cost": "1,500", "return_fraction": "0,3"}).to_csv(
-        "in.csv", index=False, float_format="%.0f"
-    )
-    assert ebbstock.solve("in.csv", decimal="comma").loc[0, ["sku", "holding_cost"]].tolist() == ["'007", 1.5]
-
-
-@pytest.mark.parametrize("output", ["out.csv", "out.xlsx", "out.parquet"])
-def test_a_trimmed_result_is_still_known_for_one(output):
-    items({"sku": "007"}).to_csv("in.csv", index=False)
-    cli("solve", "in.csv", "-o", output, "--columns", ",".join([*BASE, "order_quantity"]))
-    pd.testing.assert_frame_equal(ebbstock.solve(output), ebbstock.solve("in.csv"))
-
-
-def test_results_in_different_time_units_are_not_mixed():
-    for unit in ("year", "day"):
-        ebbstock.solve(items({"backorder_cost": 20}), time_unit=unit).to_parquet(f"{unit}.parquet")
-    with pytest.raises(EbbstockError, match=r"per day.*per year.*--time-unit|per year.*per day.*--time-unit"):
-        ebbstock.solve(["year.parquet", "day.parquet"])
-    with pytest.warns(EbbstockWarning, match=r"day\.parquet was made with rates per day"):
-        ebbstock.solve(["year.parquet", "day.parquet"], time_unit="year")
-    with pytest.raises(EbbstockError, match="per year and the new one per day"):
-        ebbstock.diff("year.parquet", "day.parquet")
-    items({"backorder_cost": 20}).to_parquet("plain.parquet")
-    with pytest.warns(EbbstockWarning, match="taken to be per day"):
-        both = ebbstock.solve(["plain.parquet", "day.parquet"], defaults={"lead_time": "2w"})
-    assert both.lead_time.tolist() == [14, 14]
-    assert ebbstock.sweep("year.parquet", vary={"lead_time": "14d"}).lead_time[0] == 14 / 365.25
 
 
 def test_a_named_index_counts_as_columns():

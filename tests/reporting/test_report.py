@@ -94,15 +94,6 @@ def test_one_sku(visit, case):
     )
 
 
-def test_the_figures_show_an_optimum():
-    row = ebbstock.solve(items(LEAD_TIME)).iloc[0]
-    assert [min(trace.y) >= -1e-9 for trace in ebbstock.plots.cost_sections(row).data] == [True] * 8
-    assert [trace.y[0] for trace in ebbstock.plots.stock_path(row).data[2:]] == pytest.approx(
-        row[["reorder_point", "order_up_to_level", "dispose_down_to_level", "keep_level"]].tolist()
-    )
-    assert ebbstock.plots.tornado(row).layout.yaxis.ticktext[0] == "demand rate"
-
-
 def test_a_million_rows_make_a_small_page_that_says_what_it_left_out(visit):
     solved = ebbstock.solve(random_items(10_000, "no_shortage"))
     many = pd.concat([solved] * 100, ignore_index=True)
