@@ -92,5 +92,6 @@ class Solve(SolveOptions, Operation):
             results["normal_policy_cost"] = solved.normal_policy_cost
             results["saving_over_normal_policy"] = solved.normal_policy_cost - results["expected_total_cost"]
         if self.elasticities:
+            assert solved.derivatives is not None
             results |= sensitivity_columns(valid, sku, results, solved.derivatives)
         return answered(valid, results)
