@@ -1,7 +1,11 @@
 import pytest
 
 import ebbstock
-from support import LEAD_TIME, items
+from ebbstock.columns.stored import read_result
+from ebbstock.operations import one_sku
+from ebbstock.operations.solve import Solve
+from ebbstock.reporting.portfolio import portfolio_page
+from support import COST, LEAD_TIME, items
 
 
 def test_the_figures_show_an_optimum():
@@ -11,3 +15,30 @@ def test_the_figures_show_an_optimum():
         row[["reorder_point", "order_up_to_level", "dispose_down_to_level", "keep_level"]].tolist()
     )
     assert ebbstock.plots.tornado(row).layout.yaxis.ticktext[0] == "demand rate"
+
+
+def test_the_saving_from_disposing_is_found_with_the_results_own_options():
+    table = items({"demand_rate": 4.0, "mean_return_size": 2.0})
+    result = ebbstock.solve(table, integer=True)
+    never = ebbstock.solve(table.assign(disposal_opportunity_rate=0.0), integer=True)
+    assert never.constraint_cost[0] > 0.005
+    saved = portfolio_page(read_result(result), None, "").sections[-1].rows[0][4]
+    assert saved == pytest.approx(never[COST][0] - result[COST][0], abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("recorded", "model", "expected"),
+    [
+        ({"lead_time_model": "exact", "solver": "adam"}, "no_shortage", Solve(lead_time_model="exact", solver="adam")),
+        ({"lead_time_model": None, "seed": 1}, "lead_time_exact", Solve(lead_time_model="exact")),
+        ({}, "lead_time_normal", Solve()),
+    ],
+)
+def test_options_come_from_the_record_or_else_the_row(recorded, model, expected):
+    assert Solve.as_made(recorded, model) == expected
+
+
+def test_a_skus_page_opens_its_result_once(monkeypatch):
+    result = ebbstock.solve(items(LEAD_TIME))
+    monkeypatch.setattr(one_sku, "Source", None)
+    assert "What the cost depends on" in ebbstock.report(result, "report.html", sku="S0").read_text()
