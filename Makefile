@@ -1,10 +1,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
+QUICK := $(addprefix tests/,columns formats operations options history nightly test_compatibility.py test_docs.py)
 
-.PHONY: run test lint benchmark docs
+.PHONY: run quick test lint benchmark docs
 
 run: .venv/has-report
 	$(BIN)/ebbstock solve jobs/synthetic_portfolio.csv -o out/policies.parquet
+
+quick: .venv/has-test
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow" $(QUICK)
 
 test: .venv/has-test
 	$(BIN)/pytest -n 2 --dist loadfile
@@ -20,6 +24,7 @@ benchmark: .venv/has-benchmark
 
 docs: .venv/has-report
 	$(BIN)/python docs/make_columns.py > docs/columns.md
+	$(BIN)/python docs/make_api.py > docs/api.md
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -1,5 +1,7 @@
 """The manual's examples run as written: `sh` blocks must succeed, and `python` blocks print their `# ` lines."""
 
+import importlib
+import inspect
 import os
 import re
 import shutil
@@ -11,13 +13,14 @@ import pytest
 
 from support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def examples(page):
     return re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
 def test_examples(page, capsys):
     shutil.copytree(ROOT / "jobs", "jobs", ignore=shutil.ignore_patterns("out"))
@@ -42,6 +45,17 @@ def test_links(page):
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
-def test_the_columns_page_is_current():
-    generated = subprocess.check_output([sys.executable, ROOT / "docs" / "make_columns.py"], text=True)
-    assert generated == (ROOT / "docs" / "columns.md").read_text(), "run `make docs`"
+@pytest.mark.parametrize("name", ["columns", "api"])
+def test_a_generated_page_is_current(name):
+    generated = subprocess.check_output([sys.executable, ROOT / "docs" / f"make_{name}.py"], text=True)
+    assert generated == (ROOT / "docs" / f"{name}.md").read_text(), "run `make docs`"
+
+
+@pytest.mark.parametrize("name", ["ebbstock", "ebbstock.model", "ebbstock.plots"])
+def test_every_public_function_documents_its_arguments_and_result(name):
+    module = importlib.import_module(name)
+    for function in filter(inspect.isfunction, (getattr(module, each) for each in module.__all__)):
+        arguments, _, result = inspect.getdoc(function).partition("\nArgs:\n")[2].partition("\nReturns:\n")
+        documented = re.findall(r"^    \**(\w+): \S", arguments, re.MULTILINE)
+        assert documented == list(inspect.signature(function).parameters), function.__name__
+        assert result.strip(), function.__name__
