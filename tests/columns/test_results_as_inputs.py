@@ -6,6 +6,7 @@ from ebbstock import EbbstockError, EbbstockWarning
 from support import BASE, cli, items
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("status", ["active", "ok"])
 def test_a_users_table_with_a_status_and_a_message_is_not_taken_for_a_result(status):
     theirs = {"status": status, "message": "call Ann", "warning": "fragile", "model": "XL", "order_quantity": 50}
@@ -21,6 +22,7 @@ def test_a_users_table_with_a_status_and_a_message_is_not_taken_for_a_result(sta
     assert ebbstock.solve("in.csv", decimal="comma").loc[0, ["sku", "holding_cost"]].tolist() == ["'007", 1.5]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("output", ["out.csv", "out.xlsx", "out.parquet"])
 def test_a_trimmed_result_is_still_known_for_one(output):
     items({"sku": "007"}).to_csv("in.csv", index=False)

@@ -246,6 +246,7 @@ def test_long_cells_on_an_early_line_are_not_one_cell():
     assert ebbstock.solve("in.csv").loc[0, ["c", COST]].tolist() == ["x" * 50_000, pytest.approx(BASE_COST)]
 
 
+@pytest.mark.slow
 def test_no_rows_at_all_is_a_warning():
     items()[:0].to_csv("in.csv", index=False)
     assert "Warning: in.csv has a header but no rows" in cli("solve", "in.csv", "-o", "out.csv").stderr

@@ -171,6 +171,7 @@ def test_unusable_files(content, name, words):
         solve_file(content, name)
 
 
+@pytest.mark.slow
 def test_oversized_workbooks_are_refused_before_they_are_loaded():
     workbook = save_workbook(plan=CELLS)
     workbook["plan"]["XFD1048576"] = 1

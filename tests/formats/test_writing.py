@@ -18,6 +18,7 @@ def awkward_ids():
     items(*({"sku": sku, "=note": "=2+2"} for sku in IDS)).to_parquet("in.parquet")
 
 
+@pytest.mark.slow
 def test_a_workbook_holds_text_as_text(awkward_ids):
     cli("solve", "in.parquet", "-o", "out.xlsx")
     header, *rows = openpyxl.load_workbook("out.xlsx").active.iter_rows()
@@ -27,6 +28,7 @@ def test_a_workbook_holds_text_as_text(awkward_ids):
     assert ebbstock.solve("out.xlsx").sku.tolist() == IDS
 
 
+@pytest.mark.slow
 def test_csv_marks_what_a_spreadsheet_would_convert_and_reads_it_back(awkward_ids):
     cli("solve", "in.parquet", "-o", "out.csv")
     with Path("out.csv").open(encoding="utf-8-sig") as file:
@@ -36,6 +38,7 @@ def test_csv_marks_what_a_spreadsheet_would_convert_and_reads_it_back(awkward_id
     pd.testing.assert_frame_equal(ebbstock.solve("out.csv"), ebbstock.solve("in.parquet"), check_exact=True)
 
 
+@pytest.mark.slow
 def test_parquet_records_versions_and_options(awkward_ids):
     cli("solve", "in.parquet", "-o", "deep/out.parquet", "--set", "return_unit_cost=2")
     stored = json.loads(pq.read_schema("deep/out.parquet").metadata[b"ebbstock"])
@@ -44,6 +47,7 @@ def test_parquet_records_versions_and_options(awkward_ids):
     assert [path.name for path in Path("deep").iterdir()] == ["out.parquet"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("output", ["out.parquet", "out.csv", "out.xlsx"])
 @pytest.mark.parametrize("room", [10_000, 450_000])
 def test_a_failed_write_leaves_the_earlier_output_whole(output, room):
@@ -57,6 +61,7 @@ def test_a_failed_write_leaves_the_earlier_output_whole(output, room):
     assert Path(output).read_text() == "earlier"
 
 
+@pytest.mark.slow
 def test_an_output_does_not_destroy_or_feed_its_input():
     Path("log.csv").write_text("sku,date,quantity\nA,2011-03-01,1\n")
     assert "its own output" in cli("estimate", "log.csv", "-o", "log.csv", expect=2).stderr

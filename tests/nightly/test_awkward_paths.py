@@ -42,6 +42,7 @@ def test_a_jobs_folder_is_not_a_pattern(given):
     assert ebbstock.run(folder / "job.toml")["statuses"]["ok"] == 1
 
 
+@pytest.mark.slow
 def test_a_quoted_glob_stays_one_argument_on_windows():
     for day in (1, 2):
         Path(f"log{day}.csv").write_text(f"sku,date,quantity\nA,2025-01-0{day},5\n")

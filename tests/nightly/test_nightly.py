@@ -12,6 +12,7 @@ from ebbstock import EbbstockError
 from support import BASE_COST, COST, ROOT, cli, items, reference
 
 
+@pytest.mark.slow
 def test_runs_are_dated_and_only_a_good_one_becomes_the_latest():
     Path("jobs").mkdir()
     Path("jobs/job.toml").write_text(
@@ -63,6 +64,7 @@ def jobs():
     return Path(shutil.copytree(ROOT / "jobs", "jobs", ignore=shutil.ignore_patterns("out")))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("job", "table"), [("tables_1_2", "T1"), ("table_3", "T3"), ("table_4", "T4"), ("table_5", "T5")]
 )
@@ -72,6 +74,7 @@ def test_the_shipped_grids_regenerate_the_papers_tables(jobs, job, table):
     np.testing.assert_allclose(result[COST], printed.reference_expected_total_cost, rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_the_other_shipped_jobs(jobs):
     assert ebbstock.run(jobs / "million.toml")["statuses"]["ok"] == 10**6
     assert ebbstock.run(jobs / "from_log.toml")["good"]

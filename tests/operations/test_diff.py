@@ -38,6 +38,7 @@ def test_diff_ranks_every_kind_of_change_by_money():
     assert ebbstock.diff(new, new).empty
 
 
+@pytest.mark.slow
 def test_diff_keys():
     twice = ebbstock.solve(items({"sku": "A", "location": "x"}, {"sku": "A", "location": "y"}))
     assert ebbstock.diff(twice, twice[:1]).location.tolist() == ["y"]
@@ -54,6 +55,7 @@ def test_diff_does_not_price_what_columns_left_out():
     assert "--columns" in change.message
 
 
+@pytest.mark.slow
 def test_diff_prints_any_id_in_any_code_page(monkeypatch):
     ebbstock.solve(items({}, {"sku": "Łódź", "holding_cost": 1})).to_parquet("old.parquet")
     ebbstock.solve(items({}, {"sku": "Łódź"})).to_parquet("new.parquet")

@@ -40,6 +40,7 @@ def test_one_way_of_stating_returns_overrides_the_other():
         assert ebbstock.sweep(base, **axes)[COST][0] == pytest.approx(BASE_COST)
 
 
+@pytest.mark.slow
 def test_the_command_prints_the_size_and_keeps_invalid_corners():
     items().to_csv("in.csv", index=False)
     done = cli(
