@@ -73,11 +73,10 @@ class OutputOptions(Tolerance):
 
 
 def _as_flag(option: Option, heading: str | None) -> inspect.Parameter:
-    one_of: Any = Literal
-    kind = one_of[option.choices] if option.choices else _TYPES[option.form]
+    kind: Any = Literal[option.choices] if option.choices else _TYPES[option.form]
     default = None if option.form in _PARSERS else option.default
     flag = typer.Option(option.flag, help=option.help, metavar=option.metavar, rich_help_panel=heading)
-    annotation = Annotated[kind | None if default is None else kind, flag]
+    annotation: Any = Annotated[kind | None if default is None else kind, flag]
     return inspect.Parameter(option.name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 
 
