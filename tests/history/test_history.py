@@ -8,7 +8,8 @@ import pytest
 
 import ebbstock
 from ebbstock import EbbstockError
-from ebbstock.history import daily_totals, log
+from ebbstock.history import daily_totals
+from ebbstock.history.exports import reader
 from support import BASE, POLICY, cli, items
 
 RETAIL_COLUMNS = {"sku": "StockCode", "date": "InvoiceDate", "quantity": "Quantity", "price": "UnitPrice"}
@@ -102,7 +103,7 @@ def test_a_log_too_long_for_memory_gives_the_same_estimates(monkeypatch):
         *zip(rng.integers(40, size=3000), rng.integers(1, 29, 3000).tolist(), rng.integers(-3, 20, 3000), strict=True)
     )
     in_memory = ebbstock.estimate(frame)
-    monkeypatch.setattr(log, "CHUNK_ROWS", 500)
+    monkeypatch.setattr(reader, "CHUNK_ROWS", 500)
     monkeypatch.setattr(daily_totals, "_ROWS_IN_MEMORY", 600)
     pd.testing.assert_frame_equal(ebbstock.estimate(frame), in_memory)
 

@@ -11,7 +11,7 @@ import pytest
 
 import ebbstock
 from ebbstock import EbbstockError
-from ebbstock.history import log, repeated_lines
+from ebbstock.history.exports import reader, repeated_lines
 from support import BASE, ROOT, cli, items
 
 CASES = ROOT / "tests" / "cases" / "logs"
@@ -62,7 +62,7 @@ def marked(column, sale, back):
 )
 @pytest.mark.parametrize("chunk_rows", [25, 1000])
 def test_exports_of_the_control_give_its_estimates(name, says, chunk_rows, monkeypatch):
-    monkeypatch.setattr(log, "CHUNK_ROWS", chunk_rows)
+    monkeypatch.setattr(reader, "CHUNK_ROWS", chunk_rows)
     pd.testing.assert_series_equal(expect(CASES / f"{name}.csv", says=says), expect(CLEAN))
 
 
@@ -236,7 +236,7 @@ def test_a_ledger_with_unknown_receipts_stops_until_they_are_named():
 
 @pytest.mark.parametrize("columns", [["line_id"], []])
 def test_overlapping_exports(columns, monkeypatch):
-    monkeypatch.setattr(log, "CHUNK_ROWS", 25)
+    monkeypatch.setattr(reader, "CHUNK_ROWS", 25)
     for name in ("jan", "feb"):
         lines = pd.read_csv(CASES / "overlap" / f"{name}.csv")[[*columns, *CLEAN]]
         (lines if columns else lines.loc[lines.index.repeat(2)]).to_csv(f"{name}.csv", index=False)
@@ -301,7 +301,7 @@ def test_an_item_may_be_called_total():
 
 @pytest.mark.parametrize("chunk_rows", [3, 1000])
 def test_an_orders_later_lines_take_its_date(chunk_rows, monkeypatch):
-    monkeypatch.setattr(log, "CHUNK_ROWS", chunk_rows)
+    monkeypatch.setattr(reader, "CHUNK_ROWS", chunk_rows)
     frame = pd.read_csv(CASES / "blank_dates.csv")
     for given in (CASES / "blank_dates.csv", frame.assign(order=frame.order.ffill())):
         assert read(given)[0].demand_rate.to_dict() == {"A": 10, "B": 5}

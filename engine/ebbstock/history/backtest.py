@@ -13,7 +13,7 @@ from ebbstock.columns.stored import CHUNK_ROWS
 from ebbstock.errors import EbbstockError, warn
 from ebbstock.formats.reading import Reading
 from ebbstock.formats.writers import result_metadata
-from ebbstock.history.log import Log, split_reading
+from ebbstock.history.exports.reader import Log, split_reading
 from ebbstock.history.log_options import LogOptions
 from ebbstock.history.periods import DAILY, Period
 from ebbstock.operations.evaluate import POLICY_INPUTS, POLICY_NAMES, read_policies

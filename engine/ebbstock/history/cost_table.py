@@ -14,7 +14,7 @@ from ebbstock.columns.source import Input, Source
 from ebbstock.columns.stored import CHUNK_ROWS, optional, require_unique, to_frame
 from ebbstock.errors import EbbstockError
 from ebbstock.formats.reading import Reading
-from ebbstock.history.log import Log
+from ebbstock.history.exports.reader import Log
 from ebbstock.operations.results import passed_on
 
 UNMATCHED = {"left_only": "in the log but not in the cost table", "right_only": "in the cost table but not in the log"}

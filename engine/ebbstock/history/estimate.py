@@ -17,8 +17,8 @@ from ebbstock.formats.reading import LINE_PROBLEM, Reading
 from ebbstock.formats.writers import result_metadata
 from ebbstock.history.cost_table import UNMATCHED, CostTable
 from ebbstock.history.daily_totals import combine, daily_totals
-from ebbstock.history.log import Log, split_reading
-from ebbstock.history.log_layout import is_total
+from ebbstock.history.exports.layout import is_total
+from ebbstock.history.exports.reader import Log, split_reading
 from ebbstock.history.log_options import LogOptions
 from ebbstock.history.periods import DAILY
 from ebbstock.history.sales_gaps import note_gaps, selling_spans

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ebbstock.columns.notes import Notes
-from ebbstock.history.log_window import Window
+from ebbstock.history.exports.calendar import Window
 
 _LEAST_DAYS, _LEAST_SHARE = 14, 0.1
 # Minus the log of the gap's chance, were the SKU selling as often as it otherwise does.

@@ -9,9 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ebbstock.formats.dates import date_of
-from ebbstock.history import log_words
-from ebbstock.history.log_files import LogFile
-from ebbstock.history.log_words import folded
+from ebbstock.history.exports import vocabulary
+from ebbstock.history.exports.files import LogFile
+from ebbstock.history.exports.vocabulary import folded
 
 _MOST_SAMPLED = 50_000
 # Two shops' files share some equal lines by chance. Two exports of the same days share nearly all.
@@ -30,10 +30,12 @@ class RepeatedLines:
 
     def __init__(self, files: list[LogFile], choice: str | None) -> None:
         self._drop, self._ignore, self._several = choice == "drop", choice == "keep", len(files) > 1
-        marks = [name for file in files[:1] for name in file.named(log_words.LINE_ID) + file.named(log_words.DOCUMENT)]
+        marks = [
+            name for file in files[:1] for name in file.named(vocabulary.LINE_ID) + file.named(vocabulary.DOCUMENT)
+        ]
         self._marks = [name for name in marks if all(name in file.others for file in files)]
         self._id = next(
-            (name for file in files[:1] for name in file.named(log_words.LINE_ID) if name in self._marks), None
+            (name for file in files[:1] for name in file.named(vocabulary.LINE_ID) if name in self._marks), None
         )
         self._id_is_checked = False
         self._earlier, self._uses = np.empty(0, np.uint64), np.empty(0, int)

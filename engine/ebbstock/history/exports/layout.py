@@ -9,9 +9,9 @@ import pyarrow.compute as pc
 
 from ebbstock.columns.source import Chunk
 from ebbstock.formats.numbers import is_text
-from ebbstock.history import log_words
-from ebbstock.history.log_files import LogFile
-from ebbstock.history.log_words import folded, mask
+from ebbstock.history.exports import vocabulary
+from ebbstock.history.exports.files import LogFile
+from ebbstock.history.exports.vocabulary import folded, mask
 
 _WORD = r"(totals?|totaal|totale|totalt|sum|summe|gesamt|gesamtsumme|gesamtergebnis|zwischensumme|razem|合计|合計)"
 _QUALIFIED = rf"((grand|sub|overall|report|page|net)[- ]?{_WORD}|total g[eé]n[eé]ral)"
@@ -34,7 +34,7 @@ class Layout:
     """Of one file, whose chunks it must see in order."""
 
     def __init__(self, file: LogFile) -> None:
-        self._file, self._order = file, next(iter(file.named(log_words.DOCUMENT)), None)
+        self._file, self._order = file, next(iter(file.named(vocabulary.DOCUMENT)), None)
         self._above: pa.Table | None = None
         self._sum = 0.0
         self.total: str | None = None  # an example
@@ -102,7 +102,7 @@ class Layout:
         continues &= np.maximum.accumulate(np.where(undated & (order != "") & (order != order[head]), own, 0)) <= head
         self._above = whole.slice(int(head[-1]), 1) if continues[-1] or not undated[-1] else None
         self.continued += int(continues.sum())
-        of_the_line = {*self._file.named(log_words.ABOUT_RETURNS), *self._file.named(log_words.UNIT)}
+        of_the_line = {*self._file.named(vocabulary.ABOUT_RETURNS), *self._file.named(vocabulary.UNIT)}
         for name in ("date", "location", "is_return", *self._file.others):
             if name in whole.column_names and name not in of_the_line:
                 filled = whole[name].take(np.where(continues & _blank(whole[name]), head, own))

@@ -20,16 +20,16 @@ from ebbstock.columns.stored import CHUNK_ROWS
 from ebbstock.errors import EbbstockError, warn
 from ebbstock.formats.dates import date_of
 from ebbstock.formats.reading import LINE_PROBLEM, Reading
-from ebbstock.history import log_verdict
-from ebbstock.history.line_kinds import Conventions, LineKinds, Sorted, Tally
-from ebbstock.history.log_files import LogFile, open_log
-from ebbstock.history.log_filters import Filters
-from ebbstock.history.log_layout import Layout
+from ebbstock.history.exports import verdict
+from ebbstock.history.exports.calendar import Calendar, Window
+from ebbstock.history.exports.files import LogFile, open_log
+from ebbstock.history.exports.filters import Filters
+from ebbstock.history.exports.layout import Layout
+from ebbstock.history.exports.line_kinds import Conventions, LineKinds, Sorted, Tally
+from ebbstock.history.exports.mixed_units import MixedUnits
+from ebbstock.history.exports.repeated_lines import RepeatedLines
+from ebbstock.history.exports.vocabulary import mask
 from ebbstock.history.log_options import LogOptions
-from ebbstock.history.log_window import Calendar, Window
-from ebbstock.history.log_words import mask
-from ebbstock.history.mixed_units import MixedUnits
-from ebbstock.history.repeated_lines import RepeatedLines
 
 Result = TypeVar("Result")
 # `LineKinds` reads the other, and only on lines that are sales.
@@ -212,11 +212,11 @@ class Log:
     def _conclude(self) -> None:
         tally, options = self._tally, self._options
         mapped = bool({"returned", "returned_quantity"} & self.mapping.keys())
-        if (revised := log_verdict.revised(self.conventions, tally, options, mapped)) != self.conventions:
+        if (revised := verdict.revised(self.conventions, tally, options, mapped)) != self.conventions:
             self.conventions = revised
             raise _MisreadError
-        log_verdict.require_clarity(self._label, self.conventions, tally, options)
-        doubts = [*self._filters.doubts, *log_verdict.doubts(self.conventions, tally, options), *self._calendar.doubts]
+        verdict.require_clarity(self._label, self.conventions, tally, options)
+        doubts = [*self._filters.doubts, *verdict.doubts(self.conventions, tally, options), *self._calendar.doubts]
         for message in (*self._warnings, *(f"{self._label} {doubt}" for doubt in doubts)):
             warn(message)
         if self._calendar.is_empty:

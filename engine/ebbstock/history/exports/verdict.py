@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from ebbstock.errors import EbbstockError
-from ebbstock.history.line_kinds import Conventions, Tally, is_status, is_type
+from ebbstock.history.exports.line_kinds import Conventions, Tally, is_status, is_type
+from ebbstock.history.exports.vocabulary import Kind, kind_of
 from ebbstock.history.log_options import LogOptions
-from ebbstock.history.log_words import Kind, kind_of
 
 _MANY_LINES = 10
 _TELLING = (Kind.CANCELLED, Kind.RETURN, Kind.RETURNED)

@@ -6,9 +6,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ebbstock.columns.notes import shown
-from ebbstock.history import log_words
-from ebbstock.history.log_files import LogFile
-from ebbstock.history.log_words import folded
+from ebbstock.history.exports import vocabulary
+from ebbstock.history.exports.files import LogFile
+from ebbstock.history.exports.vocabulary import folded
 
 
 class MixedUnits:
@@ -17,13 +17,13 @@ class MixedUnits:
         self._column = ""
 
     def add(self, file: LogFile, table: pa.Table, lines: Any) -> None:
-        for self._column in file.named(log_words.UNIT)[:1]:
+        for self._column in file.named(vocabulary.UNIT)[:1]:
             pairs = pa.table({"sku": table["sku"], "unit": folded(table[self._column])}).filter(lines)
             self._pairs = pa.concat_tables([self._pairs, pairs]).group_by(["sku", "unit"]).aggregate([])
 
     def warnings(self) -> dict[str, str]:
         unit = pc.utf8_rtrim(self._pairs["unit"], ".")
-        unit = pc.if_else(pc.is_in(unit, pa.array(log_words.SINGLE_UNIT)), "each", unit)
+        unit = pc.if_else(pc.is_in(unit, pa.array(vocabulary.SINGLE_UNIT)), "each", unit)
         named = self._pairs.set_column(1, "unit", unit).filter(pc.not_equal(unit, ""))
         found = named.group_by("sku").aggregate([("unit", "min"), ("unit", "max")])
         return {

@@ -22,9 +22,9 @@ from ebbstock.formats.dates import detect_date_order, month_number, read_date, r
 from ebbstock.formats.finding import find_files
 from ebbstock.formats.numbers import Numbers, is_text
 from ebbstock.formats.reading import Reading, plain_name
-from ebbstock.history import log_words
+from ebbstock.history.exports import vocabulary
+from ebbstock.history.exports.vocabulary import Words, folded
 from ebbstock.history.log_options import LogOptions
-from ebbstock.history.log_words import Words, folded
 
 _NEEDED = ("date", "quantity")
 # Looked for here, so a Source need neither require them nor guess at their misspellings.
@@ -100,7 +100,7 @@ class LogFile:
         self._open()
 
     def _find_returned_units(self) -> None:
-        found = [] if "returned_quantity" in self.source.types else self.named(log_words.RETURNED_UNITS)
+        found = [] if "returned_quantity" in self.source.types else self.named(vocabulary.RETURNED_UNITS)
         # Whole numbers read the same under any decimal mark, so they need no second look at the file.
         if found and not pa.types.is_integer(self.source.types[found[0]]):
             self.mapping["returned_quantity"], found = found[0], []

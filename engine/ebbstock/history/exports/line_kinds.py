@@ -14,10 +14,10 @@ from ebbstock.columns.rows import Rows
 from ebbstock.formats.dates import read_date
 from ebbstock.formats.numbers import is_text, read_numbers
 from ebbstock.formats.reading import plain_name
-from ebbstock.history import log_words
-from ebbstock.history.log_files import LogFile
-from ebbstock.history.log_filters import Filters
-from ebbstock.history.log_words import NO, YES, Kind, Words, folded, mask
+from ebbstock.history.exports import vocabulary
+from ebbstock.history.exports.files import LogFile
+from ebbstock.history.exports.filters import Filters
+from ebbstock.history.exports.vocabulary import NO, YES, Kind, Words, folded, mask
 
 _FEW_VALUES = 100
 _UNITS = schema.Column("returned_quantity", "")
@@ -64,11 +64,11 @@ class Sorted(NamedTuple):
 
 
 def is_type(column: str) -> bool:
-    return bool(log_words.TYPE.fullmatch(plain_name(column)))
+    return bool(vocabulary.TYPE.fullmatch(plain_name(column)))
 
 
 def is_status(column: str) -> bool:
-    return bool(log_words.STATUS.fullmatch(plain_name(column)))
+    return bool(vocabulary.STATUS.fullmatch(plain_name(column)))
 
 
 def _is_set(cells: Any) -> Any:
@@ -134,7 +134,7 @@ class LineKinds:
             self._tally.add_words("left out", name, words[name], found)
             self._tally.add("cancelled", found & words[name].are(Kind.CANCELLED) & ~left_out, rows["quantity"])
             left_out |= found
-        for name in (name for name in self._file.named(log_words.CANCELLED_FLAG) if name not in vouched):
+        for name in (name for name in self._file.named(vocabulary.CANCELLED_FLAG) if name not in vouched):
             if (found := lines & _is_set(rows.table[name])).any():
                 self._tally.words["left out"][name, "*"] += int(found.sum())
                 left_out |= found
@@ -165,19 +165,19 @@ class LineKinds:
         table, none = rows.table, np.zeros(len(rows))
         if self._file.of_returns or self._conventions.flags_repeat_returns:
             return none
-        flags = ["returned"] * ("returned" in table.column_names) + self._file.named(log_words.RETURNED_FLAG)
+        flags = ["returned"] * ("returned" in table.column_names) + self._file.named(vocabulary.RETURNED_FLAG)
         if counts := self._file.returned_units or (self._conventions.returned_is_units and next(iter(flags), None)):
             name, units = counts, self._units(rows, counts, sales, decimal)
         elif flags:
             name, units = flags[0], size * self._flagged(rows, flags[0], sales, size, decimal)
-        elif dates := self._file.named(log_words.RETURNED_ON):
+        elif dates := self._file.named(vocabulary.RETURNED_ON):
             name, units = dates[0], size * _is_set(table[dates[0]])
         else:
             name, units = "", none
             for status in (status for status in words if is_status(status)):
                 if (found := sales & words[status].are(Kind.RETURNED)).any():
                     name, units = status, np.where(found, size, units)
-            for other in self._file.named(log_words.ABOUT_RETURNS):
+            for other in self._file.named(vocabulary.ABOUT_RETURNS):
                 if other not in (*vouched, *self._tally.unused) and (sales & _is_set(table[other])).any():
                     self._tally.unused.add(other)
         units = np.where(sales & ~rows.problems.noted, units, 0.0)

@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow.compute as pc
 
 from ebbstock.errors import EbbstockError, nearest
-from ebbstock.history.log_files import LogFile
+from ebbstock.history.exports.files import LogFile
+from ebbstock.history.exports.vocabulary import folded, mask
 from ebbstock.history.log_options import RULES, LogOptions
-from ebbstock.history.log_words import folded, mask
 
 
 def _flag(option: str) -> str:

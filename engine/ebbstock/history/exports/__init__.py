@@ -1,0 +1,1 @@
+"""Logs as businesses export them, sorted into sales, returns and the rest."""
