@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
@@ -81,6 +82,15 @@ def _is_irregular(column: pa.Array) -> bool:
     return too_long or b"\n" in characters or b"\r" in characters
 
 
+def _starts_visibly(column: pa.Array) -> bool:
+    """Whether every cell begins with a printed ASCII character, which shows without trimming that no row is blank."""
+    if not len(column):
+        return True
+    _, offsets, characters = column.buffers()
+    starts = np.frombuffer(offsets, np.int32, len(column) + 1)
+    return bool(np.diff(starts).all() and (np.frombuffer(characters, np.int8).take(starts[:-1]) > ord(" ")).all())
+
+
 def _quick_batches(layout: _Layout) -> Batches:
     """Arrow is handed whole lines in its own memory. Its streaming reader would call back into Python from a thread,
     which aborts the process if that is still going on at exit."""
@@ -94,12 +104,13 @@ def _quick_batches(layout: _Layout) -> Batches:
         for _ in range(layout.lines_to_skip):
             text.readline()
         while lines := text.read(2 * LONGEST_LINE) + text.readline():
-            buffer = pa.BufferOutputStream()
-            buffer.write(lines.encode())
-            table = pyarrow.csv.read_csv(pa.BufferReader(buffer.getvalue()), options, parsing, as_text)
+            encoded = lines.encode()
+            buffer = pa.allocate_buffer(len(encoded))
+            memoryview(buffer).cast("B")[:] = encoded
+            table = pyarrow.csv.read_csv(pa.BufferReader(buffer), options, parsing, as_text)
             if any(_is_irregular(part) for column in table.columns for part in column.chunks if len(part)):
                 raise pa.ArrowInvalid
-            yield without_blank_rows(table)
+            yield table if all(map(_starts_visibly, table.column(0).chunks)) else without_blank_rows(table)
 
 
 def without_blank_rows(table: pa.Table) -> pa.Table:
@@ -161,5 +172,7 @@ def open_csv(path: Path, reading: Reading, expected: Collection[str], is_own_tab
     commas = layout.delimiter == ","
     # --decimal is meant for the user's files, so a result keeps its points, unless a spreadsheet has changed them.
     as_written = own and commas and not any(_DECIMAL_COMMA.fullmatch(cell) for row in layout.sample for cell in row)
-    decimal = "point" if as_written else None
+    # Where no cell can hold a decimal mark, a search for one would parse the whole file for nothing.
+    unmarked = layout.file.marks <= ({","} if commas else {'"'}) and reading.decimal is None
+    decimal = "point" if as_written or unmarked else None
     return RawTable(str(path), header, [None] * len(header), batches, rows, commas, decimal, marked=own)

@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
+from ebbstock.arrays import Floats
 from ebbstock.errors import EbbstockError
 from ebbstock.formats.numbers import Numbers, as_text, is_text
 
@@ -54,6 +56,12 @@ _PERIODS = [
         _YEAR,
     )
 ]
+# The commonest timestamps. A log has few distinct days but many distinct times, so Arrow reads those.
+_STAMP = (
+    r"^(?P<day>\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[ T](?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))?Z?$"
+)
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?")
+_YEAR_FIRST = r"^(\d{4}[-/.]\d|$)"
 _MARKED = {"q": "quarter", "m": "month", "w": "week", "c": "week", "k": "week"}
 
 
@@ -130,16 +138,49 @@ def read_period(text: str, numbered: str = "month") -> tuple[int, str] | None:
         return None
 
 
+def _read_each(spellings: pa.Array, order: str) -> Floats:
+    return np.array([read_date(spelling, order) for spelling in spellings.to_pylist()], float)
+
+
+def _read_distinct(spellings: pa.Array, order: str) -> Floats:
+    """As `read_date` would."""
+    parts, days = pc.extract_regex(spellings, _STAMP), np.empty(len(spellings))
+    stamped = parts.is_valid().to_numpy(zero_copy_only=False)
+    days[~stamped] = _read_each(spellings.filter(~stamped), order)
+    day, *clock = parts.filter(stamped).flatten()
+    hour, minute, second = (pc.cast(pc.utf8_lpad(part, 1, "0"), pa.float64()).to_numpy() for part in clock)
+    seconds = np.where((hour > 23) | (minute > 59), np.nan, hour * 3600 + minute * 60 + np.minimum(second, 59.999))
+    encoded = pc.dictionary_encode(day)
+    days[stamped] = _read_each(encoded.dictionary, order)[encoded.indices.to_numpy()] + seconds / 86400
+    return days
+
+
+def _iso_seconds(cells: "pa.Array | pa.ChunkedArray") -> NDArray[np.int64] | None:
+    """Since 1970, if every cell is in one form of ISO 8601 that Arrow's own parser reads as `read_date` does."""
+    if not (pa.types.is_string(cells.type) and len(cells)) or cells.null_count or not _ISO.fullmatch(cells[0].as_py()):
+        return None
+    if np.ptp(np.asarray(pc.binary_length(cells))):
+        return None
+    try:
+        seconds = np.asarray(pc.cast(cells, pa.timestamp("s"))).view(np.int64)
+    except pa.ArrowInvalid:
+        return None
+    return seconds if seconds.min() >= 86400 * day_number(datetime.date.min) else None
+
+
 def read_dates(cells: Any, order: str) -> Numbers:
     if pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type):
         local = pc.local_timestamp(cells) if getattr(cells.type, "tz", None) else cells
         seconds = pc.cast(pc.cast(local, pa.timestamp("s"), safe=False), pa.int64()).to_numpy(zero_copy_only=False)
         return Numbers(seconds / 86400, dict.fromkeys(map(int, np.flatnonzero(np.isnan(seconds))), ""))
-    text = pc.fill_null(as_text(cells), "")
-    distinct = pc.unique(text)
-    spellings, positions = distinct.to_pylist(), pc.index_in(text, distinct).to_numpy(zero_copy_only=False)
-    days = np.array([read_date(spelling, order) for spelling in spellings], float)[positions]
-    return Numbers(days, {int(row): spellings[positions[row]] for row in np.flatnonzero(np.isnan(days))})
+    if (stamps := _iso_seconds(cells)) is not None:
+        whole = stamps // 86400
+        return Numbers(np.asarray(whole + (stamps - 86400 * whole) / 86400, np.float64), {})
+    text = pc.fill_null(pc.cast(cells, pa.string()) if is_text(cells.type) else as_text(cells), "")
+    encoded = pc.dictionary_encode(text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text)
+    days = _read_distinct(as_text(encoded.dictionary), order)[encoded.indices.to_numpy()]
+    unread = np.flatnonzero(np.isnan(days))
+    return Numbers(days, dict(zip(unread.tolist(), as_text(text.take(unread)).to_pylist(), strict=True)))
 
 
 def _looks_year_first(spellings: list[str]) -> bool:
@@ -151,12 +192,21 @@ def _looks_year_first(spellings: list[str]) -> bool:
     return spans["ymd"] < min(spans["dmy"], spans["mdy"])
 
 
+def depends_on_order(cells: "pa.Array | pa.ChunkedArray") -> bool:
+    """Typed dates, and those with a four-digit year in front, read the same in every order."""
+    if not is_text(cells.type) or _iso_seconds(cells) is not None:
+        return False
+    return not pc.all(pc.match_substring_regex(as_text(pc.unique(cells)), _YEAR_FIRST), min_count=0).as_py()
+
+
 def detect_date_order(batches: Iterable[Any], label: str) -> str:
     """Day first or month first, from the first batch with a date that can be read in only one way."""
     doubtful = None
     for cells in batches:
         if not is_text(cells.type):
             break
+        if not depends_on_order(cells):
+            continue
         possible, spellings = set(), pc.unique(as_text(cells)).drop_null().to_pylist()
         if _looks_year_first(spellings):
             raise EbbstockError(

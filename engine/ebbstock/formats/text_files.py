@@ -23,6 +23,7 @@ class TextFile(NamedTuple):
     path: Path
     encoding: str
     lines: int
+    marks: frozenset[str]  # which of the point, the comma and the quote occur after its first line
 
     def open(self) -> IO[str]:
         return io.TextIOWrapper(
@@ -51,23 +52,26 @@ def _not_text(path: Path) -> EbbstockError:
     return EbbstockError(f"{path} is not text, Parquet or .xlsx, or it is damaged. Export it again.")
 
 
-def _count_lines(path: Path, encoding: str) -> int:
+def _scan(path: Path, encoding: str) -> TextFile:
     """Decoding the whole file first finds a bad byte or a cut-off archive before any work is done."""
     decoder, lines, unbroken = codecs.getincrementaldecoder(encoding)(), 0, 0
+    marks: set[str] = set()
     with open_bytes(path) as file:
         while block := file.read(_BLOCK):
             text = decoder.decode(block)
             if "\0" in text:
                 raise _not_text(path)
             ending = "\n" if "\n" in text else "\r"
+            start = 0 if lines else text.find(ending) + 1
+            marks.update(mark for mark in '.,"' if text.find(mark, start) >= 0)
             lines += text.count(ending)
-            if unbroken + len(text.partition(ending)[0]) > LONGEST_LINE:
+            if unbroken + (text.find(ending) if ending in text else len(text)) > LONGEST_LINE:
                 raise EbbstockError(
                     f"{path} has a line of over {LONGEST_LINE:,} characters. Put each row on its own line."
                 )
             unbroken = len(text) - text.rfind(ending) - 1 if ending in text else unbroken + len(text)
     decoder.decode(b"", final=True)
-    return lines
+    return TextFile(path, codecs.lookup(encoding).name, lines, frozenset(marks))
 
 
 def _as_windows_1252(path: Path, error: UnicodeDecodeError) -> TextFile:
@@ -83,7 +87,7 @@ def _as_windows_1252(path: Path, error: UnicodeDecodeError) -> TextFile:
         raise EbbstockError(
             f"{path} is neither UTF-8 nor Windows-1252. Name its encoding, as in --encoding {best.encoding}."
         )
-    file = TextFile(path, "cp1252", _count_lines(path, "cp1252"))
+    file = _scan(path, "cp1252")
     warn(f"{path} is not UTF-8, so it was read as Windows-1252. If its text looks wrong, use --encoding.")
     return file
 
@@ -94,11 +98,11 @@ def inspect_text(path: Path, encoding: str | None) -> TextFile:
     try:
         if encoding is None:
             try:
-                return TextFile(path, "utf-8", _count_lines(path, "utf-8"))
+                return _scan(path, "utf-8")
             except UnicodeDecodeError as error:
                 return _as_windows_1252(path, error)
         "".encode(encoding)
-        return TextFile(path, codecs.lookup(encoding).name, _count_lines(path, encoding))
+        return _scan(path, encoding)
     except LookupError:
         raise EbbstockError(f"{encoding!r} is not a known encoding. Use a name such as utf-8 or cp1252.") from None
     except UnicodeError:
