@@ -20,7 +20,7 @@ from ebbstock.operations.evaluate import POLICY_INPUTS, POLICY_NAMES, read_polic
 from ebbstock.operations.results import Valid, assemble
 from ebbstock.operations.simulate import scenario_of
 from ebbstock.simulation.accounts import observe
-from ebbstock.simulation.replay import History, replay
+from ebbstock.simulation.replay import History, opening_stock, replay
 
 
 def _spread_over_days(lines: pd.DataFrame, period: Period) -> pd.DataFrame:
@@ -71,12 +71,18 @@ def _backtest_chunk(chunk: Chunk, ledger: _Ledger, seed: int, cap_disposals: boo
     rules = scenario.rules._replace(steady_demand=np.zeros(valid.count))
     first, count = (valid.of(found[name].fillna(0).to_numpy(int)) for name in ("first", "count"))
     totals, closing = replay(
-        rules, scenario.key, History(ledger.times, ledger.changes, first, first + count), ledger.duration
+        rules,
+        scenario.key,
+        History(ledger.times, ledger.changes, first, first + count),
+        opening_stock(rules.reorder_point + rules.order_quantity),
+        ledger.duration,
     )
     observed = observe(scenario.prices, rules.reorder_point, totals, ledger.duration)
     results = {f"backtest_{name}": observed[name] for name in schema.names(schema.OBSERVED)}
     return assemble(
-        valid, results | {"backtest_demand": totals.demanded, "backtest_closing_position": closing}, POLICY_NAMES
+        valid,
+        results | {"backtest_demand": totals.demanded, "backtest_closing_position": closing.position},
+        POLICY_NAMES,
     )
 
 

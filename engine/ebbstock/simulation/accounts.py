@@ -4,25 +4,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ebbstock.simulation.warehouse import Real, Totals
+from ebbstock.arrays import Floats
+from ebbstock.simulation.warehouse import Totals
 
 
 class Prices(NamedTuple):
-    holding_cost: Real
-    backorder_cost: Real
-    order_fixed_cost: Real
-    order_unit_cost: Real
-    disposal_fixed_cost: Real
-    disposal_unit_cost: Real
-    refurbishment_cost: Real
-    return_unit_cost: Real
+    holding_cost: Floats
+    backorder_cost: Floats
+    order_fixed_cost: Floats
+    order_unit_cost: Floats
+    disposal_fixed_cost: Floats
+    disposal_unit_cost: Floats
+    refurbishment_cost: Floats
+    return_unit_cost: Floats
 
 
-def _share(part: Real, whole: Real) -> Real:
-    return np.divide(part, whole, out=np.full(np.shape(part), np.nan), where=whole > 0)
+def _share(part: Floats, whole: Floats) -> Floats:
+    share = np.full(np.shape(part), np.nan)
+    np.divide(part, whole, out=share, where=whole > 0)
+    return share
 
 
-def observe(prices: Prices, reorder_point: Real, totals: Totals, duration: Real) -> dict[str, Real]:
+def observe(
+    prices: Prices, reorder_point: Floats, totals: Totals[Floats], duration: Floats | float
+) -> dict[str, Floats]:
     rates = Totals(*(total / duration for total in totals))
     # The paper defines refurbished stock as the mean position above s, less half the net demand between orders.
     between_orders = _share(rates.demanded - rates.returned, rates.orders)
@@ -35,7 +40,7 @@ def observe(prices: Prices, reorder_point: Real, totals: Totals, duration: Real)
         "refurbishment_cost": prices.refurbishment_cost * refurbished + prices.return_unit_cost * rates.returned,
     }
     return {
-        "total_cost": sum(costs.values()),
+        "total_cost": sum(costs.values(), np.zeros(())),
         **costs,
         "on_hand": rates.on_hand,
         "backorders": rates.backorders,

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from ebbstock.arrays import Floats
 from ebbstock.runtime.kernels import put, take
 from ebbstock.simulation.accounts import Prices, observe
-from ebbstock.simulation.random_world import Stream, World, run_until, trace_until
-from ebbstock.simulation.warehouse import Real, Rules, Totals, Warehouse, open_warehouses, ring_size
+from ebbstock.simulation.random_world import Stream, Words, World, run_until, trace_until
+from ebbstock.simulation.warehouse import Rules, Totals, Warehouses, open_warehouses, ring_size
 
 REPLICATIONS = 64
 MOST_ORDERS_IN_TRANSIT = 60_000
@@ -17,34 +18,34 @@ _RETURNS_PER_REPLICATION = 30
 
 
 class Scenario(NamedTuple):
-    rules: Rules
-    world: World
+    rules: Rules[Floats]
+    world: World[Floats]
     prices: Prices
-    key: Real
+    key: Words
 
 
 class LongRun(NamedTuple):
-    observed: dict[str, Real]
-    standard_error: Real
-    duration: Real  # of all replications together; zero where the budget did not cover the warm-up
-    returns: Real
+    observed: dict[str, Floats]
+    standard_error: Floats
+    duration: Floats  # of all replications together; zero where the budget did not cover the warm-up
+    returns: Floats
 
 
-def _demand_rate(scenario: Scenario) -> Real:
+def _demand_rate(scenario: Scenario) -> Floats:
     return scenario.rules.steady_demand + scenario.world.lump_rate * scenario.world.mean_lump
 
 
-def _orders_in_transit(scenario: Scenario) -> Real:
+def _orders_in_transit(scenario: Scenario) -> Floats:
     """At most: every order needs q of demand, or a sale, and eight standard deviations cover the lumps."""
     rules, world = scenario.rules, scenario.world
     sales = world.lump_rate * rules.lead_time
-    by_sales = (sales + 8 * np.sqrt(2 * sales) + 8 * (sales > 0)) * np.minimum(
+    by_sales: Floats = (sales + 8 * np.sqrt(2 * sales) + 8 * (sales > 0)) * np.minimum(
         world.mean_lump / rules.order_quantity, 1
     )
     return rules.steady_demand * rules.lead_time / rules.order_quantity + 1.5 * by_sales + 2
 
 
-def _warm_up(scenario: Scenario) -> Real:
+def _warm_up(scenario: Scenario) -> Floats:
     """A lead time to fill the pipeline, and several times what the position takes to forget where it started."""
     rules, world = scenario.rules, scenario.world
     demand, returned = _demand_rate(scenario), world.return_rate * world.mean_return_size
@@ -55,15 +56,16 @@ def _warm_up(scenario: Scenario) -> Real:
         undisturbed = (size * demand + spread) / drift**2
         disposing = height**2 / spread + 1 / rules.chance_rate + height / demand
         cycle = np.fmin(rules.order_quantity / drift, disposing)
-    return 1.5 * rules.lead_time + 2 * cycle + 8 * np.where(returned > 0, np.fmin(undisturbed, disposing), 0.0)
+    forgetting = np.where(returned > 0, np.fmin(undisturbed, disposing), 0.0)
+    return np.asarray(1.5 * rules.lead_time + 2 * cycle + 8 * forgetting)
 
 
-def event_rate(scenario: Scenario) -> Real:
+def event_rate(scenario: Scenario) -> Floats:
     orders = _demand_rate(scenario) / scenario.rules.order_quantity
     return 2 * scenario.world.return_rate + scenario.world.lump_rate + 2 * orders
 
 
-def _open_lanes(scenario: Scenario, lanes: int, ring: int) -> tuple[Scenario, Stream, Warehouse]:
+def _open_lanes(scenario: Scenario, lanes: int, ring: int) -> tuple[Scenario, Stream[Words], Warehouses]:
     count = len(scenario.key)
     each = take(scenario, np.repeat(np.arange(count), lanes))
     stream = Stream(each.key, np.tile(np.arange(lanes, dtype=np.uint32), count), np.zeros(count * lanes, np.uint32))
@@ -72,7 +74,7 @@ def _open_lanes(scenario: Scenario, lanes: int, ring: int) -> tuple[Scenario, St
     return each, stream, open_warehouses(each.rules.reorder_point + (1 - phases) * each.rules.order_quantity, ring)
 
 
-def _summarise(scenario: Scenario, totals: Totals, durations: Real) -> LongRun:
+def _summarise(scenario: Scenario, totals: Totals[Floats], durations: Floats) -> LongRun:
     by_lane = [column.reshape(-1, REPLICATIONS) for column in (*totals, durations)]
     *pooled, duration = wholes = [column.sum(axis=1) for column in by_lane]
     prices, reorder_point = scenario.prices, scenario.rules.reorder_point
@@ -83,7 +85,7 @@ def _summarise(scenario: Scenario, totals: Totals, durations: Real) -> LongRun:
     return LongRun(observe(prices, reorder_point, Totals(*pooled), duration), error, duration, Totals(*pooled).returns)
 
 
-def _simulate_group(scenario: Scenario, ring: int, longest: Real, precision: float, sizes: str) -> LongRun:
+def _simulate_group(scenario: Scenario, ring: int, longest: Floats, precision: float, sizes: str) -> LongRun:
     each, stream, state = _open_lanes(scenario, REPLICATIONS, ring)
     warm_up = _warm_up(scenario)
     run_until(each.rules, each.world, stream, state, np.repeat(warm_up, REPLICATIONS), sizes)
@@ -124,9 +126,11 @@ def simulate_long_run(scenario: Scenario, precision: float, max_events: float, s
     return result
 
 
-def sample_path(scenario: Scenario, duration: float, sizes: str) -> Real:
+def sample_path(scenario: Scenario, duration: float, sizes: str) -> Floats:
     """Rows of time, position and net inventory, from one lead time after the start so that orders are in transit."""
     each, stream, state = _open_lanes(scenario, 1, int(ring_size(_orders_in_transit(scenario))[0]))
     start = scenario.rules.lead_time
     run_until(each.rules, each.world, stream, state, start, sizes)
-    return trace_until(each.rules, each.world, stream, state, start + duration, sizes) - [start[0], 0, 0]
+    return trace_until(each.rules, each.world, stream, state, start + duration, sizes) - np.array(
+        [start[0], 0, 0], np.float64
+    )

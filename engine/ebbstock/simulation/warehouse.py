@@ -1,74 +1,85 @@
 """One SKU's stock, and what happens to it from one event to the next."""
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import Generic, NamedTuple, TypeAlias
 
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+from typing_extensions import TypeVar
 
-Real: TypeAlias = Any
+from ebbstock.arrays import Floats, Indices, Number
+
+Count = TypeVar("Count", default=Array)
 
 
-class Rules(NamedTuple):
+class Rules(NamedTuple, Generic[Number]):
     """The policy as levels of the inventory position, and the world that it acts in."""
 
-    reorder_point: Real
-    order_quantity: Real
-    dispose_down_to_level: Real
-    keep_level: Real  # infinite if nothing is ever disposed of
-    lead_time: Real
-    chance_rate: Real
-    steady_demand: Real  # the part of demand that drains stock continuously
-    caps_disposals: Real  # 1 if only stock on hand can be disposed of
+    reorder_point: Number
+    order_quantity: Number
+    dispose_down_to_level: Number
+    keep_level: Number  # infinite if nothing is ever disposed of
+    lead_time: Number
+    chance_rate: Number
+    steady_demand: Number  # the part of demand that drains stock continuously
+    caps_disposals: Number  # 1 if only stock on hand can be disposed of
 
 
-class Totals(NamedTuple):
-    on_hand: Real  # this and the next three are integrals over time
-    backorders: Real
-    stockout: Real
-    position: Real
-    demanded: Real
-    unfilled: Real
-    orders: Real
-    ordered: Real
-    disposals: Real
-    disposed: Real
-    disposed_not_on_hand: Real
-    returns: Real
-    returned: Real
+class Totals(NamedTuple, Generic[Number]):
+    on_hand: Number  # this and the next three are integrals over time
+    backorders: Number
+    stockout: Number
+    position: Number
+    demanded: Number
+    unfilled: Number
+    orders: Number
+    ordered: Number
+    disposals: Number
+    disposed: Number
+    disposed_not_on_hand: Number
+    returns: Number
+    returned: Number
 
 
-class Warehouse(NamedTuple):
-    time: Real
-    position: Real
-    on_order: Real
-    placed: Real  # orders so far; with `received`, the two ends of the ring of orders in transit
-    received: Real
-    due: Real
-    quantities: Real
-    overflowed: Real
-    totals: Totals
+class Warehouse(NamedTuple, Generic[Number, Count]):
+    time: Number
+    position: Number
+    on_order: Number
+    placed: Count  # orders so far; with `received`, the two ends of the ring of orders in transit
+    received: Count
+    due: Number
+    quantities: Number
+    overflowed: Number
+    totals: Totals[Number]
+
+
+OneWarehouse: TypeAlias = Warehouse[Array, Array]
+Warehouses: TypeAlias = Warehouse[Floats, NDArray[np.int32]]
 
 
 class Outside(NamedTuple):
     """What the world does next, unless the warehouse has something to do first."""
 
-    wait: Real
-    change: Real  # positive for a return, negative for a sale
-    chance_draw: Real  # a standard exponential
+    wait: Array
+    change: Array  # positive for a return, negative for a sale
+    chance_draw: Array  # a standard exponential
 
 
 class Step(NamedTuple):
-    outside_happened: Real
-    position_before: Real  # just before the event
-    net_before: Real
+    outside_happened: Array
+    position_before: Array  # just before the event
+    net_before: Array
+    ended: Array  # whether the end came before any event
+    chance_waited: Array  # how much of the chance's draw went by
 
 
-def ring_size(orders_in_transit: Real) -> Real:
+def ring_size(orders_in_transit: Floats) -> Indices:
     """A few sizes only, because each is compiled separately."""
-    return (16 * 8 ** np.ceil(np.log(np.maximum(orders_in_transit + 2, 16) / 16) / np.log(8))).astype(int)
+    return np.asarray(16 * 8 ** np.ceil(np.log(np.maximum(orders_in_transit + 2, 16) / 16) / np.log(8)), np.intp)
 
 
-def open_warehouses(position: Real, ring: int) -> Warehouse:
+def open_warehouses(position: Floats, ring: int) -> Warehouses:
     count = len(position)
     time, on_order, overflowed, *totals = np.zeros((3 + len(Totals._fields), count))
     placed, received = np.zeros((2, count), np.int32)
@@ -76,14 +87,14 @@ def open_warehouses(position: Real, ring: int) -> Warehouse:
     return Warehouse(time, position.copy(), on_order, placed, received, due, quantities, overflowed, Totals(*totals))
 
 
-def _drain(net: Real, rate: Real, duration: Real) -> tuple[Real, Real, Real]:
+def _drain(net: Array, rate: Array, duration: Array) -> tuple[Array, Array, Array]:
     """The integrals of stock on hand and backorders, and the time spent short, as net inventory falls steadily."""
     stocked = jnp.where(net < 0, 0.0, jnp.where(rate * duration > net, net / rate, duration))
     short = duration - stocked
     return stocked * (net - rate * stocked / 2), short * (jnp.maximum(-net, 0.0) + rate * short / 2), short
 
 
-def advance(rules: Rules, state: Warehouse, outside: Outside, until: Real) -> tuple[Warehouse, Step]:
+def advance(rules: Rules[Array], state: OneWarehouse, outside: Outside, until: Array) -> tuple[OneWarehouse, Step]:
     """Move to the next event: a delivery, the reorder point, a sale or return, a chance to dispose, or the end."""
     ring, rate, capped = len(state.due), rules.steady_demand, rules.caps_disposals > 0
     net, oldest = state.position - state.on_order, state.received % ring
@@ -97,6 +108,7 @@ def advance(rules: Rules, state: Warehouse, outside: Outside, until: Real) -> tu
     )
     soonest = jnp.minimum(jnp.minimum(waits[0], waits[1]), jnp.minimum(waits[2], waits[3]))
     taken = soonest >= until - state.time
+    ended = taken
     duration = jnp.maximum(jnp.where(taken, until - state.time, soonest), 0.0)
     time = jnp.where(taken, until, state.time + duration)
     happens = []
@@ -145,4 +157,10 @@ def advance(rules: Rules, state: Warehouse, outside: Outside, until: Real) -> tu
         quantities=state.quantities.at[free].set(ordered),
         overflowed=jnp.maximum(state.overflowed, placed - received >= ring),
         totals=Totals(*(total + more for total, more in zip(state.totals, gained, strict=True))),
-    ), Step(from_outside, before, before - state.on_order)
+    ), Step(
+        from_outside,
+        before,
+        before - state.on_order,
+        ended,
+        jnp.where(could_dispose, rules.chance_rate * duration, 0.0),
+    )
