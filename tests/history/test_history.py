@@ -8,7 +8,7 @@ import pytest
 
 import ebbstock
 from ebbstock import EbbstockError
-from ebbstock.history import daily_totals
+from ebbstock.history import lines as stored_lines
 from ebbstock.history.exports import reader
 from support import BASE, POLICY, cli, items
 
@@ -104,7 +104,9 @@ def test_a_log_too_long_for_memory_gives_the_same_estimates(monkeypatch):
     )
     in_memory = ebbstock.estimate(frame)
     monkeypatch.setattr(reader, "CHUNK_ROWS", 500)
-    monkeypatch.setattr(daily_totals, "_ROWS_IN_MEMORY", 600)
+    monkeypatch.setattr(stored_lines, "_LINES_IN_MEMORY", 600)
+    monkeypatch.setattr(stored_lines, "_LINES_IN_PART", 100)
+    monkeypatch.setattr(stored_lines, "_BUCKETS", 3)
     pd.testing.assert_frame_equal(ebbstock.estimate(frame), in_memory)
 
 

@@ -14,7 +14,7 @@ from ebbstock.columns.source import Input, Source
 from ebbstock.columns.stored import CHUNK_ROWS, optional, require_unique, to_frame
 from ebbstock.errors import EbbstockError
 from ebbstock.formats.reading import Reading
-from ebbstock.history.exports.reader import Log
+from ebbstock.history.exports.reader import LogReader
 from ebbstock.operations.results import passed_on
 
 UNMATCHED = {"left_only": "in the log but not in the cost table", "right_only": "in the cost table but not in the log"}
@@ -23,7 +23,7 @@ _ROW = "__cost_row__"
 _TIMED = [column.name for column in schema.INPUTS if "time" in column.unit]
 
 
-def _open(given: Input, log: Log, reading: Reading) -> Source:
+def _open(given: Input, log: LogReader, reading: Reading) -> Source:
     """Its key columns may have the schema's names or the log's."""
     theirs = {name: header for name, header in log.mapping.items() if name in log.key}
     columns = optional(schema.INPUTS, but=["sku"])
@@ -34,7 +34,7 @@ def _open(given: Input, log: Log, reading: Reading) -> Source:
 
 
 class CostTable:
-    def __init__(self, given: Input, log: Log, reading: Reading, measured: Sequence[str]) -> None:
+    def __init__(self, given: Input, log: LogReader, reading: Reading, measured: Sequence[str]) -> None:
         """Columns in `measured` are dropped, because the log gives them."""
         self.source = _open(given, log, replace(reading, defaults={}))
         parts = [read_rows(chunk, schema.INPUTS) for chunk in self.source.chunks(CHUNK_ROWS)]

@@ -1,21 +1,24 @@
 """The stretch of time that each line of a log stands for: a day, or a week or month that it is the total of."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+
+from ebbstock.arrays import Floats
+from ebbstock.errors import EbbstockError
+from ebbstock.formats.dates import date_of
 
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
 _WORKING_DAY_SHIFT = 3
 
 
-def _month_of(days: Any) -> Any:
+def _month_of(days: Floats | float) -> Floats:
     months = np.nan_to_num(np.floor(days)).astype("int64").astype("datetime64[D]").astype("datetime64[M]")
     return np.where(np.isnan(days), np.nan, months.astype("int64"))
 
 
-def _first_of(months: Any) -> Any:
-    days = np.nan_to_num(months).astype("int64").astype("datetime64[M]").astype("datetime64[D]")
+def _first_of(months: Floats | float) -> Floats:
+    days = np.nan_to_num(np.asarray(months)).astype("int64").astype("datetime64[M]").astype("datetime64[D]")
     return np.where(np.isnan(months), np.nan, days.astype("int64"))
 
 
@@ -28,29 +31,73 @@ class Period:
     in_months: bool = False
     origin: int = 0
 
-    def index(self, days: Any) -> Any:
+    def index(self, days: Floats | float) -> Floats:
         if self.in_months:
             return (_month_of(days) - self.origin) // self.size
         # A holiday may move a week's date a little either way.
         slack = _WORKING_DAY_SHIFT * (self.size > 1)
         return np.floor((days + slack - self.origin) / self.size)
 
-    def start(self, index: Any) -> Any:
-        steps = index * self.size + self.origin
+    def start(self, index: Floats | float) -> Floats:
+        steps = np.asarray(index * self.size + self.origin)
         return _first_of(steps) if self.in_months else steps
 
-    def length(self, index: Any) -> Any:
-        return self.start(index + 1) - self.start(index) if self.in_months else np.full(np.shape(index), self.size)
+    def length(self, index: Floats | float) -> Floats:
+        return (
+            self.start(index + 1) - self.start(index) if self.in_months else np.full(np.shape(index), self.size, float)
+        )
 
 
 DAILY = Period("day", 1)
 
 
-def _commonest(values: Any) -> int:
+@dataclass(frozen=True)
+class Window:
+    """Whole periods, from the one numbered `first` to `last`."""
+
+    period: Period
+    first: float
+    last: float
+
+    @property
+    def count(self) -> float:
+        return self.last + 1 - self.first
+
+    @property
+    def first_day(self) -> float:
+        return float(self.period.start(self.first))
+
+    @property
+    def last_day(self) -> float:
+        return float(self.period.start(self.last + 1)) - 1
+
+    @property
+    def recorded(self) -> dict[str, str]:
+        return {"start": str(date_of(self.first_day)), "end": str(date_of(self.last_day))}
+
+    @property
+    def lengths(self) -> Floats:
+        """The days in each period."""
+        return self.period.length(np.arange(self.first, self.last + 1))
+
+    def between(self, first_day: float = -np.inf, last_day: float = np.inf) -> "Window":
+        """Those of its periods that lie wholly within these days, which are counted from 1970."""
+        indexes = np.arange(self.first, self.last + 1)
+        inside = indexes[(self.period.start(indexes) >= first_day) & (self.period.start(indexes + 1) - 1 <= last_day)]
+        if not len(inside):
+            raise EbbstockError(f"No whole {self.period.name} of the log lies in that window. It covers {self}.")
+        return Window(self.period, float(inside[0]), float(inside[-1]))
+
+    def __str__(self) -> str:
+        totals = f", in totals for each {self.period.name}" * (self.period != DAILY)
+        return f"{date_of(self.first_day)} to {date_of(self.last_day)}{totals}"
+
+
+def _commonest(values: Floats) -> int:
     return int(np.bincount(values.astype(int)).argmax())
 
 
-def period_named(name: str, days: Any) -> Period:
+def period_named(name: str, days: Floats) -> Period:
     """In step with the log's distinct `days`: a week or a financial quarter may start anywhere."""
     if name not in _MONTHS:
         return Period(name, 7, False, _commonest(days % 7)) if name == "week" else DAILY
@@ -61,7 +108,7 @@ def period_named(name: str, days: Any) -> Period:
     return Period(name, size, True, int(months[0] + closing) % size)
 
 
-def period_of(days: Any) -> Period:
+def period_of(days: Floats) -> Period:
     """From the log's distinct days in order, if they keep a beat that chance would not."""
     if len(days) < 2:
         return DAILY
@@ -81,7 +128,7 @@ def period_of(days: Any) -> Period:
     return DAILY
 
 
-def period_hinted(days: Any) -> str | None:
+def period_hinted(days: Floats) -> str | None:
     """What the days nearly keep to, as when the last month is unfinished."""
     gaps = np.diff(days)
     for name, low, high in (("week", 6, 8), ("month", 27, 35), ("quarter", 84, 98)):

@@ -1,30 +1,27 @@
 """Stretches without sales that chance does not explain: a stock-out, a new item or an ended one."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
+from ebbstock.arrays import Floats, Indices
 from ebbstock.columns.notes import Notes
-from ebbstock.history.exports.calendar import Window
+from ebbstock.history.periods import Window
 
 _LEAST_DAYS, _LEAST_SHARE = 14, 0.1
 # Minus the log of the gap's chance, were the SKU selling as often as it otherwise does.
 _SURPRISE = 12
 
 
-def selling_spans(sku: Any, period: Any, sold: Any) -> dict[str, Any]:
-    """For each SKU, numbered from 0, from one row for each of its periods."""
-    count = sku.max(initial=-1) + 1
-    sku, period = sku[sold], period[sold]
-    order = np.lexsort((period, sku))
-    sku, period = sku[order], period[order]
-    first, last, pause = np.full(count, np.nan), np.full(count, np.nan), np.zeros(count)
-    np.fmin.at(first, sku, period)
-    np.fmax.at(last, sku, period)
-    np.maximum.at(pause, sku[1:], (np.diff(period) - 1) * (sku[1:] == sku[:-1]))
-    selling = np.bincount(sku, minlength=count)
-    return {"first_sale": first, "last_sale": last, "longest_pause": pause, "selling_periods": selling}
+def selling_spans(starts: Indices, periods: Floats) -> dict[str, Floats]:
+    """From the periods with a sale, in order of SKU and then time, and the place where each SKU's begin."""
+    counts, pauses = np.diff(starts, append=len(periods)), np.diff(periods, prepend=0) - 1
+    pauses[starts] = 0
+    return {
+        "first_sale": periods[starts],
+        "last_sale": periods[starts + counts - 1],
+        "longest_pause": np.maximum.reduceat(pauses, starts),
+        "selling_periods": counts.astype(float),
+    }
 
 
 def note_gaps(notes: Notes, rates: pd.DataFrame, window: Window, from_first_sale: bool) -> None:
@@ -33,7 +30,7 @@ def note_gaps(notes: Notes, rates: pd.DataFrame, window: Window, from_first_sale
     )
     span, period_days = last + 1 - first, (window.last_day + 1 - window.first_day) / window.count
 
-    def note(gap: Any, active: Any, message: str) -> None:
+    def note(gap: Floats, active: Floats, message: str) -> None:
         with np.errstate(all="ignore"):
             unlikely = (selling >= 5) & (-gap * np.log1p(-(selling - 1) / (active + 1)) > _SURPRISE)
         # Totals have too few periods for that test, but a brisk seller does not skip two of them.

@@ -1,42 +1,17 @@
 """The days that a log's rates are taken over, and what casts doubt on them."""
 
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from numpy.typing import NDArray
 
+from ebbstock.arrays import Floats, Mask
 from ebbstock.errors import EbbstockError
 from ebbstock.formats.dates import date_of, read_date
 from ebbstock.history.log_options import DateLike, LogOptions
-from ebbstock.history.periods import DAILY, Period, period_hinted, period_named, period_of
+from ebbstock.history.periods import DAILY, Period, Window, period_hinted, period_named, period_of
 
 _LONG_SILENCE = 31
-
-
-@dataclass(frozen=True)
-class Window:
-    """Whole periods, from the one numbered `first` to `last`."""
-
-    period: Period
-    first: float
-    last: float
-
-    @property
-    def count(self) -> float:
-        return self.last + 1 - self.first
-
-    @property
-    def first_day(self) -> float:
-        return float(self.period.start(self.first))
-
-    @property
-    def last_day(self) -> float:
-        return float(self.period.start(self.last + 1)) - 1
-
-    def __str__(self) -> str:
-        totals = f", in totals for each {self.period.name}" * (self.period != DAILY)
-        return f"{date_of(self.first_day)} to {date_of(self.last_day)}{totals}"
 
 
 def _bound(option: str, given: DateLike, unbounded: float) -> float:
@@ -57,20 +32,20 @@ class Calendar:
             raise EbbstockError(f"The window starts on {options.start}, after its end on {options.end}. Swap them.")
         self._stated = options.period
         self._days, self._skus = np.empty(0), np.empty(0, object)
-        self._counts: Any = np.empty(0)
+        self._counts: NDArray[np.float64 | np.intp] = np.empty(0)
         self.doubts: list[str] = []
 
-    def add(self, days: Any, skus: "pd.Series[str]") -> None:
+    def add(self, days: Floats, skus: pa.ChunkedArray) -> None:
         dated = np.flatnonzero(~np.isnan(days))
         codes, distinct = pd.factorize(days[dated])
         example = np.zeros(len(distinct), int)
         example[codes] = dated
         self._days, first, merged = np.unique(np.append(self._days, distinct), return_index=True, return_inverse=True)
         self._counts = np.bincount(merged, np.append(self._counts, np.bincount(codes)))
-        self._skus = np.append(self._skus, skus.iloc[example].to_numpy(object))[first]
+        self._skus = np.append(self._skus, skus.take(example).to_numpy())[first]
 
     @property
-    def _inside(self) -> Any:
+    def _inside(self) -> Mask:
         return (self._days >= self.start) & (self._days <= self.end)
 
     @property
@@ -121,7 +96,7 @@ class Calendar:
             )
         return period
 
-    def _doubt_silence(self, period: Period, indexes: Any) -> None:
+    def _doubt_silence(self, period: Period, indexes: Floats) -> None:
         """One mistyped year, or a window past the log's end, would shrink every rate."""
         opens, closes = period.start(indexes[:-1] + 1), period.start(indexes[1:])
         gaps = closes - opens
@@ -131,7 +106,7 @@ class Calendar:
                 "which count as days without sales. If that is wrong, set --start and --end."
             )
 
-    def _doubt_strays(self, days: Any, counts: Any, skus: Any) -> None:
+    def _doubt_strays(self, days: Floats, counts: NDArray[np.float64 | np.intp], skus: NDArray[np.object_]) -> None:
         """A few lines well apart from the rest stretch the window of every SKU."""
         gaps, total = np.diff(days), counts.sum()
         few = min(max(5, 0.01 * total), 0.1 * total)

@@ -18,7 +18,7 @@ from ebbstock.columns import schema
 from ebbstock.columns.headers import missing_column
 from ebbstock.columns.source import Chunk, Input, Source
 from ebbstock.errors import EbbstockError, warn
-from ebbstock.formats.dates import detect_date_order, month_number, read_date, read_period
+from ebbstock.formats.dates import depends_on_order, detect_date_order, month_number, read_date, read_period
 from ebbstock.formats.finding import find_files
 from ebbstock.formats.numbers import Numbers, is_text
 from ebbstock.formats.reading import Reading, plain_name
@@ -59,6 +59,8 @@ class LogFile:
         self._numbered: str | None = None
         self._period_days: dict[str, float] = {}
         self._given, self._reading = given, reading
+        # No year-first date settles the order, so a Source would search all of such a file before it is read.
+        self._order_can_wait = reading.date_order is None and isinstance(given, Path) and given.is_file()
         self._open()
         if self._lacking and not self._find_period_columns():
             self._find_needed_columns()
@@ -67,7 +69,9 @@ class LogFile:
 
     def _open(self) -> None:
         columns = (*schema.LOG, *(schema.Column(name, "") for name in self._period_days))
-        self.source = Source(self._given, columns, replace(self._reading, mapping=self.mapping), supplied=_OURS_TO_FIND)
+        order = "dmy" if self._order_can_wait else self._reading.date_order
+        reading = replace(self._reading, mapping=self.mapping, date_order=order)
+        self.source = Source(self._given, columns, reading, supplied=_OURS_TO_FIND)
         self.label = self.source.label
         types = {name: kind for name, kind in self.source.types.items() if name not in self.source.known}
         self.others = [name for name, kind in types.items() if _reads_as_text(kind)]
@@ -142,9 +146,17 @@ class LogFile:
         self._open()
         return True
 
+    def _with_date_order(self, rows: int) -> Iterator[Chunk]:
+        """The order is looked for only when a date depends on it."""
+        order = None
+        for chunk in self.source.chunks(rows):
+            if order is None and depends_on_order(chunk.table["date"]):
+                order = detect_date_order((each.table["date"] for each in self.source.chunks(rows)), self.label)
+            yield replace(chunk, reading=replace(chunk.reading, date_order=order)) if order else chunk
+
     def chunks(self, rows: int) -> Iterator[Chunk]:
         if not self.is_wide:
-            yield from self.source.chunks(rows)
+            yield from self._with_date_order(rows) if self._order_can_wait else self.source.chunks(rows)
             return
         for chunk in self.source.chunks(max(rows // len(self._period_days), 1)):
             rest = chunk.table.select([n for n in chunk.table.column_names if n not in (*self._period_days, *_NEEDED)])
@@ -184,12 +196,12 @@ class LogFile:
         return Numbers(days, {row: labels.values[labels.codes[row]] for row in np.flatnonzero(np.isnan(days)).tolist()})
 
 
-def _each_file(given: Any) -> list[Any]:
+def _each_file(given: Input) -> list[Input]:
     """A partitioned folder stays whole, because its paths hold columns."""
     if isinstance(given, pd.DataFrame):
         periods = {name: str for name, kind in given.dtypes.items() if isinstance(kind, pd.PeriodDtype)}
         return [given.astype(periods) if periods else given]
-    patterns = list(given) if isinstance(given, list | tuple) else [given]
+    patterns: list[Any] = list(given) if isinstance(given, list | tuple) else [given]
     if not patterns or not all(isinstance(pattern, str | os.PathLike) for pattern in patterns):
         return [given]
     found = find_files(patterns)

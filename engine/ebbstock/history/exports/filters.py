@@ -1,11 +1,12 @@
 """Choose a log's lines by a column's value."""
 
 import re
-from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
+from ebbstock.arrays import Mask
 from ebbstock.errors import EbbstockError, nearest
 from ebbstock.history.exports.files import LogFile
 from ebbstock.history.exports.vocabulary import folded, mask
@@ -38,7 +39,7 @@ class Filters:
                         f"The nearest is {nearest(header, filter(file.column, file.source.types))!r}."
                     )
 
-    def matches(self, option: str, file: LogFile, table: Any) -> dict[str, Any]:
+    def matches(self, option: str, file: LogFile, table: pa.Table) -> dict[str, Mask]:
         """For each column that the option names, the lines with one of its values."""
         found = {}
         for header, values in self._rules[option].items():
@@ -48,7 +49,7 @@ class Filters:
                     self._unmatched.pop((option, header), None)
         return found
 
-    def chosen(self, file: LogFile, table: Any) -> tuple[Any, list[str]]:
+    def chosen(self, file: LogFile, table: pa.Table) -> tuple[Mask, list[str]]:
         """The lines that pass, and the columns in which the user has vouched for their values."""
         kept, chosen = self.matches("keep", file, table), np.ones(len(table), bool)
         for lines in (*kept.values(), *(~dropped for dropped in self.matches("drop", file, table).values())):

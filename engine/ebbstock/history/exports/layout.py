@@ -1,32 +1,44 @@
 """Undo what a report does for the eye: lines of totals, and an order's details only on its first line."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ebbstock.arrays import Floats, Mask
 from ebbstock.columns.source import Chunk
 from ebbstock.formats.numbers import is_text
 from ebbstock.history.exports import vocabulary
 from ebbstock.history.exports.files import LogFile
-from ebbstock.history.exports.vocabulary import folded, mask
+from ebbstock.history.exports.vocabulary import Cells, folded, mask
 
 _WORD = r"(totals?|totaal|totale|totalt|sum|summe|gesamt|gesamtsumme|gesamtergebnis|zwischensumme|razem|合计|合計)"
+_STEMS = [stem.encode() for stem in ("tota", "sum", "gesamt", "razem", "合")]  # one is in each of those words
 _QUALIFIED = rf"((grand|sub|overall|report|page|net)[- ]?{_WORD}|total g[eé]n[eé]ral)"
 _CERTAIN = rf"^[^\pL\pN]*{_QUALIFIED}[^\pL\pN]*$"
 _WHOLE = rf"^[^\pL\pN]*({_QUALIFIED}|{_WORD})[^\pL\pN]*$"
 _PART = rf"{_WHOLE}|^({_QUALIFIED}|{_WORD})[\s:]|\s({_QUALIFIED}|{_WORD}):?$"
 
 
-def is_total(cells: Any, pattern: str = _WHOLE) -> Any:
+def _may_hold_a_total(cells: Cells) -> bool:
+    """Searching the column's bytes at once is far quicker than matching its cells."""
+    text = cells.cast(pa.string())
+    # Joining makes a copy that holds these cells' bytes and no others.
+    joined = pa.concat_arrays([pa.array([""]), *(text.chunks if isinstance(text, pa.ChunkedArray) else [text])])
+    letters = joined.buffers()[2].to_pybytes().lower()
+    return any(stem in letters for stem in _STEMS)
+
+
+def is_total(cells: Cells, pattern: str = _WHOLE) -> Mask:
+    if not _may_hold_a_total(cells):
+        return np.zeros(len(cells), bool)
     distinct = pc.unique(cells)
     found = distinct.filter(pc.match_substring_regex(folded(distinct), pattern))
     return mask(pc.is_in(cells, found)) if len(found) else np.zeros(len(cells), bool)
 
 
-def _blank(cells: Any) -> Any:
+def _blank(cells: Cells) -> Mask:
     return mask(pc.equal(folded(cells), ""))
 
 
@@ -40,7 +52,7 @@ class Layout:
         self.total: str | None = None  # an example
         self.continued = 0
 
-    def tidied(self, chunk: Chunk) -> tuple[Chunk, Any, dict[int, str]]:
+    def tidied(self, chunk: Chunk) -> tuple[Chunk, Floats, dict[int, str]]:
         """With each line's day, and the text of the dates that cannot be read."""
         days, undated = self._file.dates(chunk)
         totals = self._totals(chunk, np.isnan(days))
@@ -52,7 +64,7 @@ class Layout:
             days, undated = self._file.dates(chunk)
         return chunk, days, undated
 
-    def _totals(self, chunk: Chunk, undated: Any) -> Any:
+    def _totals(self, chunk: Chunk, undated: Mask) -> Mask:
         """A dated line may be of an item called Total, so it takes more to skip one."""
         table, sku = chunk.table, chunk.table["sku"] if "sku" in chunk.table.column_names else None
         if sku is None:
@@ -77,7 +89,7 @@ class Layout:
                 totals = totals | found
         return totals
 
-    def is_bare_sum(self, quantity: Any, bare: Any) -> Any:
+    def is_bare_sum(self, quantity: Floats, bare: Mask) -> Mask:
         """Lines with neither item nor date, whose quantity is the sum of those above."""
         above = self._sum + np.nancumsum(np.where(bare, 0, quantity))
         self._sum = above[-1] if len(above) else self._sum

@@ -2,12 +2,13 @@
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ebbstock.arrays import Floats, Mask
 from ebbstock.columns import schema
 from ebbstock.columns.notes import shown
 from ebbstock.columns.rows import Rows
@@ -17,7 +18,7 @@ from ebbstock.formats.reading import plain_name
 from ebbstock.history.exports import vocabulary
 from ebbstock.history.exports.files import LogFile
 from ebbstock.history.exports.filters import Filters
-from ebbstock.history.exports.vocabulary import NO, YES, Kind, Words, folded, mask
+from ebbstock.history.exports.vocabulary import NO, YES, Cells, Kind, Words, folded, mask
 
 _FEW_VALUES = 100
 _UNITS = schema.Column("returned_quantity", "")
@@ -46,21 +47,21 @@ class Tally:
     unused: set[str] = field(default_factory=set)  # other columns that speak of returns
     vouched: set[str] = field(default_factory=set)
 
-    def add(self, name: str, where: Any, size: Any) -> None:
+    def add(self, name: str, where: Mask, size: Floats) -> None:
         if count := int(where.sum()):
             self.lines[name] += count
             self.units[name] += float(size.sum(where=where))
 
-    def add_words(self, name: str, column: str, words: Words, where: Any) -> None:
+    def add_words(self, name: str, column: str, words: Words, where: Mask) -> None:
         self.words[name].update({(column, value): count for value, count in words.counts(where).items()})
 
 
 class Sorted(NamedTuple):
-    counted: Any
-    sold: Any
-    returned: Any
-    adjustment: Any
-    came_back: Any  # of what was sold
+    counted: Mask
+    sold: Floats
+    returned: Floats
+    adjustment: Mask
+    came_back: Floats  # of what was sold
 
 
 def is_type(column: str) -> bool:
@@ -71,7 +72,7 @@ def is_status(column: str) -> bool:
     return bool(vocabulary.STATUS.fullmatch(plain_name(column)))
 
 
-def _is_set(cells: Any) -> Any:
+def _is_set(cells: Cells) -> Mask:
     """A yes, a date or any other entry."""
     return ~mask(pc.is_in(folded(cells), pa.array([*NO, "0.00", "nan", "0000-00-00", "0000-00-00 00:00:00"])))
 
@@ -88,7 +89,7 @@ class LineKinds:
         self._worded = [name for name in self._worded if len(pc.unique(table[name])) <= _FEW_VALUES]
         return {name: Words.of(table[name]) for name in self._worded}
 
-    def sort(self, rows: Rows, counted: Any, vouched: list[str], decimal: str) -> Sorted:
+    def sort(self, rows: Rows, counted: Mask, vouched: list[str], decimal: str) -> Sorted:
         """`vouched` are the columns whose values the user has chosen, which are then not second-guessed."""
         conventions, tally, words = self._conventions, self._tally, self._words(rows.table)
         quantity, price = rows["quantity"], rows["price"]
@@ -126,7 +127,7 @@ class LineKinds:
             counted, np.where(sale, size, 0.0), np.where(traded & is_return, size, 0.0), adjustment, came_back
         )
 
-    def _left_out(self, rows: Rows, words: dict[str, Words], lines: Any, vouched: list[str]) -> Any:
+    def _left_out(self, rows: Rows, words: dict[str, Words], lines: Mask, vouched: list[str]) -> Mask:
         """Cancelled lines, and movements of stock that are not trade."""
         left_out = np.zeros(len(rows), bool)
         for name in (name for name in words if name not in vouched and (is_type(name) or is_status(name))):
@@ -140,7 +141,7 @@ class LineKinds:
                 left_out |= found
         return left_out
 
-    def _marked(self, rows: Rows, words: dict[str, Words], lines: Any, against: Any, stated: bool) -> Any:
+    def _marked(self, rows: Rows, words: dict[str, Words], lines: Mask, against: Mask, stated: bool) -> Mask:
         """Lines that a column calls returns. If the user has `stated` which are, only `is_return` is heard."""
         marked = np.zeros(len(rows), bool)
         if "is_return" in rows.table.column_names:
@@ -159,8 +160,8 @@ class LineKinds:
         return marked
 
     def _came_back(
-        self, rows: Rows, words: dict[str, Words], sales: Any, size: Any, vouched: list[str], decimal: str
-    ) -> Any:
+        self, rows: Rows, words: dict[str, Words], sales: Mask, size: Floats, vouched: list[str], decimal: str
+    ) -> Floats:
         """The units of each sale that its own line says were returned later."""
         table, none = rows.table, np.zeros(len(rows))
         if self._file.of_returns or self._conventions.flags_repeat_returns:
@@ -184,14 +185,14 @@ class LineKinds:
         self._tally.flags |= {name} if units.any() else set()
         return units
 
-    def _units(self, rows: Rows, name: str, sales: Any, decimal: str) -> Any:
+    def _units(self, rows: Rows, name: str, sales: Mask, decimal: str) -> Floats:
         values, unreadable = read_numbers(rows.table[name], _UNITS, decimal, None)
         unclear = [row for row, text in unreadable.items() if sales[row] and text.strip().lower() not in NO]
         rows.problems.add(unclear, lambda row: f"{name} = {shown(unreadable[row])} is not a number of units")
         rows.problems.add(sales & np.isinf(values), f"{name} is infinite; give a number")
         return np.abs(np.nan_to_num(values))
 
-    def _flagged(self, rows: Rows, name: str, sales: Any, size: Any, decimal: str) -> Any:
+    def _flagged(self, rows: Rows, name: str, sales: Mask, size: Floats, decimal: str) -> Mask:
         flag = Words.of(rows.table[name])
         dated = flag.where([len(v) > 5 and any(read_date(v, order) for order in ("dmy", "mdy")) for v in flag.values])
         yes = flag.among(YES) | flag.are(Kind.RETURN, Kind.RETURNED) | dated

@@ -1,10 +1,9 @@
 """SKUs whose lines are in more than one unit of measure."""
 
-from typing import Any
-
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ebbstock.arrays import Mask
 from ebbstock.columns.notes import shown
 from ebbstock.history.exports import vocabulary
 from ebbstock.history.exports.files import LogFile
@@ -16,7 +15,7 @@ class MixedUnits:
         self._pairs = pa.table(dict.fromkeys(("sku", "unit"), pa.array([], pa.string())))
         self._column = ""
 
-    def add(self, file: LogFile, table: pa.Table, lines: Any) -> None:
+    def add(self, file: LogFile, table: pa.Table, lines: Mask) -> None:
         for self._column in file.named(vocabulary.UNIT)[:1]:
             pairs = pa.table({"sku": table["sku"], "unit": folded(table[self._column])}).filter(lines)
             self._pairs = pa.concat_tables([self._pairs, pairs]).group_by(["sku", "unit"]).aggregate([])

@@ -2,26 +2,26 @@
 
 import re
 import shlex
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ebbstock.arrays import Floats, Mask
 from ebbstock.columns import schema
 from ebbstock.columns.notes import shown
 from ebbstock.columns.rows import Rows, read_rows
 from ebbstock.columns.source import Chunk, Input
 from ebbstock.columns.stored import CHUNK_ROWS
 from ebbstock.errors import EbbstockError, warn
-from ebbstock.formats.dates import date_of
 from ebbstock.formats.reading import LINE_PROBLEM, Reading
 from ebbstock.history.exports import verdict
-from ebbstock.history.exports.calendar import Calendar, Window
+from ebbstock.history.exports.calendar import Calendar
 from ebbstock.history.exports.files import LogFile, open_log
 from ebbstock.history.exports.filters import Filters
 from ebbstock.history.exports.layout import Layout
@@ -29,9 +29,12 @@ from ebbstock.history.exports.line_kinds import Conventions, LineKinds, Sorted, 
 from ebbstock.history.exports.mixed_units import MixedUnits
 from ebbstock.history.exports.repeated_lines import RepeatedLines
 from ebbstock.history.exports.vocabulary import mask
+from ebbstock.history.lines import LineStore
+from ebbstock.history.log import Log
 from ebbstock.history.log_options import LogOptions
+from ebbstock.history.periods import Window
 
-Result = TypeVar("Result")
+Value = TypeVar("Value")
 # `LineKinds` reads the other, and only on lines that are sales.
 _READ_FOR_EVERY_LINE = [column for column in schema.LOG if column.name != "returned_quantity"]
 
@@ -39,7 +42,7 @@ _READ_FOR_EVERY_LINE = [column for column in schema.LOG if column.name != "retur
 def split_reading(reading: Reading, log: Input) -> tuple[Reading, Reading]:
     """The options for a log and for the table that goes with it. A log column's name sends an option to the log."""
 
-    def only(options: Any, for_log: bool) -> dict[str, Any]:
+    def only(options: Mapping[str, Value], for_log: bool) -> dict[str, Value]:
         return {name: value for name, value in options.items() if (name in schema.names(schema.LOG)) == for_log}
 
     log_is_workbook = not isinstance(log, pd.DataFrame) and ".xlsx" in str(log).lower()
@@ -72,32 +75,32 @@ def _checked_rows(chunk: Chunk, undated: dict[int, str]) -> Rows:
     return rows
 
 
-def _as_lines(rows: Rows, key: list[str], days: Any, kinds: Sorted) -> pd.DataFrame:
+def _as_lines(rows: Rows, key: list[str], days: Floats, kinds: Sorted) -> pa.Table:
     """A sale that came back is followed by its return."""
-    lines: pd.DataFrame = pa.table({name: pc.fill_null(rows.table[name], "") for name in key}).to_pandas()
-    lines = lines.assign(
-        day=days,
-        sold=kinds.sold,
-        returned=kinds.returned,
-        adjustment=kinds.adjustment,
-        problem=rows.problems.to_arrow().to_pandas(),
-    )
+    columns = {name: pc.fill_null(rows.table[name], "") for name in key} | {
+        "day": days,
+        "change": kinds.returned - kinds.sold,
+        "adjustment": kinds.adjustment,
+        "problem": rows.problems.to_arrow(),
+    }
+    lines = _only(pa.table(columns), kinds.counted)
     if (back := kinds.came_back > 0).any():
-        lines = pd.concat([lines[kinds.counted], lines[back].assign(sold=0.0, returned=kinds.came_back[back])])
-    elif not kinds.counted.all():
-        lines = lines[kinds.counted]
+        return pa.concat_tables([lines, pa.table(columns | {"change": kinds.came_back}).filter(back)])
     return lines
+
+
+def _only(lines: pa.Table, chosen: Mask) -> pa.Table:
+    return lines if chosen.all() else lines.filter(chosen)
 
 
 class _MisreadError(Exception):
     """The whole log shows that it follows other conventions than it was read by."""
 
 
-class Log:
-    """Its `window`, `conventions` and `mixed_units` are known once its lines have been read to their end."""
+class LogReader:
+    """A log's files, opened and with their headers checked."""
 
-    window: Window
-    mixed_units: dict[str, str]  # a warning for each SKU that has them
+    _window: Window
 
     def __init__(self, given: Input, reading: Reading, options: LogOptions) -> None:
         self._options, self.mapping, self._calendar = options, reading.mapping, Calendar(options)
@@ -107,32 +110,27 @@ class Log:
         self.key, self.sources = self._files[0].key, [file.source for file in self._files]
         others = len(self._sales_files) - 1
         self._label = self._files[0].label + f" (with {others} more)" * bool(others)
-        self.days_per_unit = schema.DAYS_PER_UNIT[reading.time_unit or "year"]
-        self.conventions = Conventions(negative_sales=options.sales_sign == "negative")
+        self._conventions = Conventions(negative_sales=options.sales_sign == "negative")
 
-    @property
-    def recorded(self) -> dict[str, Any]:
-        days = {"start": self.window.first_day, "end": self.window.last_day}
-        return self._options.recorded | {name: str(date_of(day)) for name, day in days.items()}
-
-    def read(self, consume: Callable[[Iterator[pd.DataFrame]], Result]) -> Result:
-        """`consume` starts again if the log turns out to have an unusual convention that no option stated."""
+    def read(self) -> Log:
+        """Parse every line. That starts again if the log turns out to have a convention that no option stated."""
         while True:
             try:
-                return consume(self._lines())
+                lines = LineStore(self.key, self._lines())
             except _MisreadError:
                 continue
+            return Log(lines, self._window, self._conventions.credits_by_price, self._units.warnings())
 
-    def _lines(self) -> Iterator[pd.DataFrame]:
+    def _lines(self) -> Iterator[pa.Table]:
         self._calendar = calendar = Calendar(self._options)
         self._tally, self._units, self._undated = Tally(), MixedUnits(), ""
         self._warnings: list[str] = []
         for lines in self._lines_of(self._sales_files):
             day = np.floor(lines["day"].to_numpy())
             calendar.add(day, lines["sku"])
-            yield lines[~((day < calendar.start) | (day > calendar.end))]
+            yield _only(lines, ~((day < calendar.start) | (day > calendar.end)))
         if not calendar.is_empty:
-            self.window = calendar.window(self._labelled_period())
+            self._window = calendar.window(self._labelled_period())
             yield from self._separate_returns()
         self._conclude()
 
@@ -143,7 +141,7 @@ class Log:
             raise EbbstockError(f"{self._label} mixes {names}. Give every file the same kind of date.")
         return next(iter(periods), None)
 
-    def _separate_returns(self) -> Iterator[pd.DataFrame]:
+    def _separate_returns(self) -> Iterator[pa.Table]:
         """The sales set the window: a late return is no sign that the shop sold nothing until then."""
         beyond = 0
         if self._options.returns is not None and (own := self._tally.lines["return"]):
@@ -153,18 +151,18 @@ class Log:
             )
         for lines in self._lines_of([file for file in self._files if file.of_returns]):
             day = np.floor(lines["day"].to_numpy())
-            outside = (day < self.window.first_day) | (day > self.window.last_day)
+            outside = (day < self._window.first_day) | (day > self._window.last_day)
             beyond += int((outside & (day >= self._calendar.start) & (day <= self._calendar.end)).sum())
-            yield lines[~outside]
+            yield _only(lines, ~outside)
         if beyond:
             self._warnings.append(
-                f"Left out {beyond:,} returns dated outside the sales, {self.window}. --start and --end widen that."
+                f"Left out {beyond:,} returns dated outside the sales, {self._window}. --start and --end widen that."
             )
 
-    def _lines_of(self, files: list[LogFile]) -> Iterator[pd.DataFrame]:
+    def _lines_of(self, files: list[LogFile]) -> Iterator[pa.Table]:
         repeats = RepeatedLines(files, self._options.duplicates)
         for file in files:
-            layout, kinds = Layout(file), LineKinds(file, self._filters, self.conventions, self._tally)
+            layout, kinds = Layout(file), LineKinds(file, self._filters, self._conventions, self._tally)
             before = self._tally.lines.copy()
             for chunk in file.chunks(CHUNK_ROWS):
                 yield self._sorted_lines(file, chunk, layout, kinds, repeats)
@@ -182,7 +180,7 @@ class Log:
 
     def _sorted_lines(
         self, file: LogFile, chunk: Chunk, layout: Layout, kinds: LineKinds, repeats: RepeatedLines
-    ) -> pd.DataFrame:
+    ) -> pa.Table:
         chunk, days, undated = layout.tidied(chunk)
         self._undated = self._undated or next((text for text in undated.values() if text), "")
         rows = _checked_rows(chunk, undated)
@@ -212,11 +210,11 @@ class Log:
     def _conclude(self) -> None:
         tally, options = self._tally, self._options
         mapped = bool({"returned", "returned_quantity"} & self.mapping.keys())
-        if (revised := verdict.revised(self.conventions, tally, options, mapped)) != self.conventions:
-            self.conventions = revised
+        if (revised := verdict.revised(self._conventions, tally, options, mapped)) != self._conventions:
+            self._conventions = revised
             raise _MisreadError
-        verdict.require_clarity(self._label, self.conventions, tally, options)
-        doubts = [*self._filters.doubts, *verdict.doubts(self.conventions, tally, options), *self._calendar.doubts]
+        verdict.require_clarity(self._label, self._conventions, tally, options)
+        doubts = [*self._filters.doubts, *verdict.doubts(self._conventions, tally, options), *self._calendar.doubts]
         for message in (*self._warnings, *(f"{self._label} {doubt}" for doubt in doubts)):
             warn(message)
         if self._calendar.is_empty:
@@ -226,4 +224,3 @@ class Log:
                 else "Check its date column, --start and --end, and any --keep or --drop."
             )
             raise EbbstockError(f"{self._label} has no dated line in the window. {remedy}")
-        self.mixed_units = self._units.warnings()

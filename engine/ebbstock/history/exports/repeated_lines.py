@@ -1,24 +1,27 @@
 """Lines that were exported twice. Equal lines in one file are separate sales, unless they share a line id."""
 
 from collections import Counter
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
+from ebbstock.arrays import Floats, Mask
 from ebbstock.formats.dates import date_of
 from ebbstock.history.exports import vocabulary
 from ebbstock.history.exports.files import LogFile
 from ebbstock.history.exports.vocabulary import folded
 
+Hashes: TypeAlias = NDArray[np.uint64]
 _MOST_SAMPLED = 50_000
 # Two shops' files share some equal lines by chance. Two exports of the same days share nearly all.
 _NEARLY_ALL = 0.8
 
 
-def _hashes(columns: list[Any]) -> Any:
+def _hashes(columns: list[NDArray[np.float64 | np.object_]]) -> Hashes:
     mixed = np.zeros(len(columns[0]), np.uint64)
     for values in columns:
         mixed = mixed * np.uint64(1_000_003) + pd.util.hash_array(values)
@@ -39,7 +42,7 @@ class RepeatedLines:
         )
         self._id_is_checked = False
         self._earlier, self._uses = np.empty(0, np.uint64), np.empty(0, int)
-        self._pending: list[Any] = []
+        self._pending: list[Hashes] = []
         self._limit = np.iinfo(np.uint64).max
         self._days_earlier, self._days_here, self._found_here = Counter[float](), Counter[float](), Counter[float]()
         self._example: tuple[str, float, float] | None = None
@@ -50,7 +53,7 @@ class RepeatedLines:
             self._id = self._id if len(pc.unique(table[self._id])) > 0.3 * len(table) else None
             self._id_is_checked = True
 
-    def to_drop(self, table: pa.Table, key: list[str], days: Any, quantity: Any, lines: Any) -> Any:
+    def to_drop(self, table: pa.Table, key: list[str], days: Floats, quantity: Floats, lines: Mask) -> Mask:
         self._check_id(table)
         dropped = np.zeros(len(table), bool)
         if self._ignore or not (self._several or self._id):
@@ -71,7 +74,7 @@ class RepeatedLines:
         dropped[rows[repeated]] = self._drop
         return dropped
 
-    def _repeated(self, hashes: Any, identified: Any) -> Any:
+    def _repeated(self, hashes: Hashes, identified: Mask) -> Mask:
         """Without an id, a line that earlier files have twice excuses two in this one, and no more."""
         rank = pd.Series(hashes).groupby(hashes).cumcount().to_numpy()
         first, end = (np.searchsorted(self._earlier, hashes, side) for side in ("left", "right"))

@@ -4,13 +4,17 @@ import re
 import unicodedata
 from enum import Enum
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
+from ebbstock.arrays import Mask
 from ebbstock.formats.numbers import as_text
+
+Cells: TypeAlias = "pa.Array | pa.ChunkedArray"
 
 # Headers, matched whole against their `plain_name`.
 TYPE = re.compile(
@@ -88,34 +92,34 @@ def kind_of(value: str) -> Kind:
     return next(kind for kind in Kind if re.fullmatch(kind.value, words))
 
 
-def folded(cells: Any) -> Any:
+def folded(cells: Cells) -> Cells:
     return pc.utf8_lower(pc.utf8_trim_whitespace(pc.fill_null(as_text(cells), "")))
 
 
-def mask(truths: Any) -> Any:
-    return truths.to_numpy(zero_copy_only=False)
+def mask(truths: Cells) -> Mask:
+    return np.asarray(truths.to_numpy(zero_copy_only=False))
 
 
 class Words(NamedTuple):
     """A column of few distinct values, so that each is looked at once."""
 
     values: list[str]
-    codes: Any
+    codes: NDArray[np.int32]
 
     @classmethod
-    def of(cls, cells: Any) -> "Words":
+    def of(cls, cells: Cells) -> "Words":
         encoded = pc.dictionary_encode(pc.fill_null(pc.cast(cells, pa.string()), "").combine_chunks())
         return cls([value.strip() for value in as_text(encoded.dictionary).to_pylist()], encoded.indices.to_numpy())
 
-    def where(self, chosen: list[bool]) -> Any:
+    def where(self, chosen: list[bool]) -> Mask:
         return np.array(chosen, bool)[self.codes]
 
-    def among(self, words: tuple[str, ...]) -> Any:
+    def among(self, words: tuple[str, ...]) -> Mask:
         return self.where([value.lower() in words for value in self.values])
 
-    def are(self, *kinds: Kind) -> Any:
+    def are(self, *kinds: Kind) -> Mask:
         return self.where([kind_of(value) in kinds for value in self.values])
 
-    def counts(self, lines: Any) -> dict[str, int]:
+    def counts(self, lines: Mask) -> dict[str, int]:
         found = np.bincount(self.codes[lines], minlength=len(self.values)).tolist()
         return {value: count for value, count in zip(self.values, found, strict=True) if count}

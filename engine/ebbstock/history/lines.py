@@ -1,0 +1,132 @@
+"""A log's cleaned lines, kept so that they can be gone through many times in bounded memory."""
+
+import json
+import tempfile
+import weakref
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from ebbstock.arrays import Indices
+from ebbstock.formats.writers import write_errors
+
+Lines: TypeAlias = NDArray[np.void]
+LINE = np.dtype(
+    [
+        ("day", np.float64),  # since 1970, with the time of day; NaN if it could not be read
+        ("change", np.float64),  # units: positive for a return, negative for a sale
+        ("problem", np.int64),  # 0, or what `LineStore.problem` takes
+        ("item", np.int32),  # a row of `LineStore.items`
+        ("adjustment", np.bool_),
+    ],
+    align=True,
+)
+_LINES_IN_MEMORY = 250_000
+_LINES_IN_PART = 65_536  # few enough to stay in the processor's cache
+_BUCKETS = 256
+
+
+class _Numbering:
+    """Numbers for values, in order of first appearance."""
+
+    def __init__(self, kind: pa.DataType) -> None:
+        self.values = pa.array([], kind)
+
+    def of(self, cells: pa.ChunkedArray) -> Indices:
+        known = len(self.values)
+        encoded = pc.dictionary_encode(pa.concat_arrays([self.values, *cells.cast(self.values.type).chunks]))
+        self.values = encoded.dictionary
+        return np.asarray(encoded.indices[known:], np.intp)
+
+
+class LineStore:
+    """Lines are dealt into buckets by item, and go to a temporary file when there are many."""
+
+    def __init__(self, key: list[str], batches: Iterator[pa.Table]) -> None:
+        """Each batch has the `key` columns, and `day`, `change`, `adjustment` and the text of a `problem`."""
+        self._names = {name: _Numbering(pa.large_string()) for name in key}
+        self._pairs = _Numbering(pa.int64())
+        self._records, self._texts = (
+            tempfile.SpooledTemporaryFile(_LINES_IN_MEMORY * LINE.itemsize, prefix="ebbstock-")  # noqa: SIM115
+            for _ in range(2)
+        )
+        for file in (self._records, self._texts):
+            weakref.finalize(self, file.close)
+        self._texts.write(b"\n")
+        self._runs: list[Indices] = []  # for each write, the line at which each bucket starts, and then its end
+        held: list[pa.Table] = []
+        for batch in batches:
+            held.append(batch)
+            # Numbering hashes the known ids again, so it waits for at least as many lines.
+            if sum(map(len, held)) >= max(_LINES_IN_MEMORY, len(self._names["sku"].values)):
+                self._write(held)
+        self._write(held)
+        self.items = self._item_keys()
+
+    def _item_numbers(self, table: pa.Table) -> Indices:
+        sku, *location = (numbering.of(table[name]) for name, numbering in self._names.items())
+        return self._pairs.of(pa.chunked_array([sku << 32 | location[0]])) if location else sku
+
+    def _item_keys(self) -> pd.DataFrame:
+        keys = {name: numbering.values for name, numbering in self._names.items()}
+        if len(keys) > 1:
+            numbers = np.divmod(self._pairs.values.to_numpy(), 1 << 32)
+            keys = {name: keys[name].take(rows) for name, rows in zip(keys, numbers, strict=True)}
+        items: pd.DataFrame = pa.table(keys).to_pandas()
+        return items
+
+    def _problem_numbers(self, texts: pa.ChunkedArray) -> Indices | int:
+        if texts.null_count == len(texts):
+            return 0
+        encoded, places = pc.dictionary_encode(texts.combine_chunks()), []
+        for text in encoded.dictionary.to_pylist():
+            places.append(self._texts.tell())
+            self._texts.write(json.dumps(text).encode() + b"\n")
+        return np.asarray(pa.array(places, pa.int64()).take(encoded.indices).fill_null(0), np.intp)
+
+    def _write(self, held: list[pa.Table]) -> None:
+        if not sum(map(len, held)):
+            return
+        table = pa.concat_tables(held)
+        held.clear()
+        lines = np.zeros(len(table), LINE)
+        for name in ("day", "change", "adjustment"):
+            lines[name] = table[name].to_numpy()
+        lines["item"] = items = self._item_numbers(table)
+        buckets = (items % _BUCKETS).astype(np.uint8)
+        written = self._runs[-1][-1] if self._runs else 0
+        self._runs.append(written + np.append(0, np.bincount(buckets, minlength=_BUCKETS).cumsum()))
+        with write_errors(Path(tempfile.gettempdir())):
+            lines["problem"] = self._problem_numbers(table["problem"])
+            self._records.write(lines.take(np.argsort(buckets, kind="stable")).view(np.uint8).data)
+            self._records.flush()
+            self._texts.flush()
+
+    def problem(self, number: int) -> str:
+        """Why a line could not be read."""
+        self._texts.seek(number)
+        return str(json.loads(self._texts.readline()))
+
+    def _batches(self, first: int, end: int) -> Iterator[Lines]:
+        held: list[bytes] = []
+        for run in self._runs:
+            if sum(map(len, held)) > _LINES_IN_MEMORY * LINE.itemsize:
+                yield np.frombuffer(b"".join(held), LINE)
+                held = []
+            self._records.seek(int(run[first]) * LINE.itemsize)
+            held.append(self._records.read(int(run[end] - run[first]) * LINE.itemsize))
+        yield np.frombuffer(b"".join(held), LINE)
+
+    def parts(self) -> Iterator[Iterator[Lines]]:
+        """Each part has every line of its items, in the log's order. It is one batch unless an item has very many."""
+        sizes, first = np.diff(self._runs).sum(axis=0), 0
+        while first < _BUCKETS:
+            end = first + max(int(np.searchsorted(sizes[first:].cumsum(), _LINES_IN_PART, "right")), 1)
+            yield self._batches(first, end)
+            first = end
