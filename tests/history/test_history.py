@@ -106,7 +106,7 @@ def test_a_log_too_long_for_memory_gives_the_same_estimates(monkeypatch):
     monkeypatch.setattr(reader, "CHUNK_ROWS", 500)
     monkeypatch.setattr(stored_lines, "_LINES_IN_MEMORY", 600)
     monkeypatch.setattr(stored_lines, "_LINES_IN_PART", 100)
-    monkeypatch.setattr(stored_lines, "_BUCKETS", 3)
+    monkeypatch.setattr(stored_lines, "_BUCKETS", 4)
     pd.testing.assert_frame_equal(ebbstock.estimate(frame), in_memory)
 
 

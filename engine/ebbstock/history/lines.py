@@ -29,7 +29,7 @@ LINE = np.dtype(
 )
 _LINES_IN_MEMORY = 250_000
 _LINES_IN_PART = 65_536  # few enough to stay in the processor's cache
-_BUCKETS = 256
+_BUCKETS = 256  # a power of two that fits a byte, which NumPy sorts in linear time
 
 
 class _Numbering:
@@ -81,9 +81,7 @@ class LineStore:
         items: pd.DataFrame = pa.table(keys).to_pandas()
         return items
 
-    def _problem_numbers(self, texts: pa.ChunkedArray) -> Indices | int:
-        if texts.null_count == len(texts):
-            return 0
+    def _problem_numbers(self, texts: pa.ChunkedArray) -> Indices:
         encoded, places = pc.dictionary_encode(texts.combine_chunks()), []
         for text in encoded.dictionary.to_pylist():
             places.append(self._texts.tell())
@@ -95,16 +93,18 @@ class LineStore:
             return
         table = pa.concat_tables(held)
         held.clear()
-        lines = np.zeros(len(table), LINE)
+        items, lines = self._item_numbers(table), np.zeros(len(table), LINE)
+        buckets = (items & (_BUCKETS - 1)).astype(np.uint8)
+        order = np.argsort(buckets, kind="stable")
+        lines["item"] = items.take(order)
         for name in ("day", "change", "adjustment"):
-            lines[name] = table[name].to_numpy()
-        lines["item"] = items = self._item_numbers(table)
-        buckets = (items % _BUCKETS).astype(np.uint8)
+            lines[name] = table[name].to_numpy().take(order)
         written = self._runs[-1][-1] if self._runs else 0
         self._runs.append(written + np.append(0, np.bincount(buckets, minlength=_BUCKETS).cumsum()))
         with write_errors(Path(tempfile.gettempdir())):
-            lines["problem"] = self._problem_numbers(table["problem"])
-            self._records.write(lines.take(np.argsort(buckets, kind="stable")).view(np.uint8).data)
+            if table["problem"].null_count < len(table):
+                lines["problem"] = self._problem_numbers(table["problem"]).take(order)
+            self._records.write(lines.view(np.uint8).data)
             self._records.flush()
             self._texts.flush()
 
@@ -114,14 +114,16 @@ class LineStore:
         return str(json.loads(self._texts.readline()))
 
     def _batches(self, first: int, end: int) -> Iterator[Lines]:
-        held: list[bytes] = []
-        for run in self._runs:
-            if sum(map(len, held)) > _LINES_IN_MEMORY * LINE.itemsize:
-                yield np.frombuffer(b"".join(held), LINE)
-                held = []
-            self._records.seek(int(run[first]) * LINE.itemsize)
-            held.append(self._records.read(int(run[end] - run[first]) * LINE.itemsize))
-        yield np.frombuffer(b"".join(held), LINE)
+        spans = [(int(run[first]), int(run[end] - run[first])) for run in self._runs]
+        while spans:
+            count = max(int(np.searchsorted(np.cumsum([size for _, size in spans]), _LINES_IN_MEMORY, "right")), 1)
+            lines, filled = np.empty(sum(size for _, size in spans[:count]), LINE), 0
+            for start, size in spans[:count]:
+                self._records.seek(start * LINE.itemsize)
+                self._records.readinto(lines[filled : filled + size].view(np.uint8).data)
+                filled += size
+            del spans[:count]
+            yield lines
 
     def parts(self) -> Iterator[Iterator[Lines]]:
         """Each part has every line of its items, in the log's order. It is one batch unless an item has very many."""

@@ -36,12 +36,15 @@ class Calendar:
         self.doubts: list[str] = []
 
     def add(self, days: Floats, skus: pa.ChunkedArray) -> None:
-        dated = np.flatnonzero(~np.isnan(days))
+        # Most logs are in order of date, so only the last line of each run of one day is looked at.
+        ends = np.flatnonzero(days != np.append(days[1:], np.nan))
+        known = ~np.isnan(days[ends])
+        dated, lines = ends[known], np.diff(ends, prepend=-1)[known]
         codes, distinct = pd.factorize(days[dated])
         example = np.zeros(len(distinct), int)
         example[codes] = dated
         self._days, first, merged = np.unique(np.append(self._days, distinct), return_index=True, return_inverse=True)
-        self._counts = np.bincount(merged, np.append(self._counts, np.bincount(codes)))
+        self._counts = np.bincount(merged, np.append(self._counts, np.bincount(codes, lines)))
         self._skus = np.append(self._skus, skus.take(example).to_numpy())[first]
 
     @property

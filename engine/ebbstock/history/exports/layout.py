@@ -27,7 +27,8 @@ def _may_hold_a_total(cells: Cells) -> bool:
     # Joining makes a copy that holds these cells' bytes and no others.
     joined = pa.concat_arrays([pa.array([""]), *(text.chunks if isinstance(text, pa.ChunkedArray) else [text])])
     letters = joined.buffers()[2].to_pybytes().lower()
-    return any(stem in letters for stem in _STEMS)
+    # Looking for one byte is quicker still, and rules out most stems.
+    return any(all(byte in letters for byte in stem) and stem in letters for stem in _STEMS)
 
 
 def is_total(cells: Cells, pattern: str = _WHOLE) -> Mask:
