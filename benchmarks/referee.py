@@ -1,22 +1,42 @@
 """True optima from the paper's formulas in 120 digits, so that no contestant marks its own work."""
 
+from collections.abc import Callable
+from typing import Any
+
 import mpmath
 import numpy as np
 import pandas as pd
 
 from benchmarks.plain_cost import build_cost, prepare
+from benchmarks.portfolio import PEER_COLUMNS
+from ebbstock.model.paper import PrintedModel
+
+
+def _printed_cost(row: np.ndarray) -> Callable[..., Any]:
+    """Equation (7), or (13) at the best s, as a function of q, M and Q."""
+    alpha, D, size, theta, h, K1, C1, K2, C2, L, b = map(mpmath.mpf, row)
+    z = mpmath.sqrt(2) * mpmath.erfinv((b - h) / (b + h)) if L else 0
+
+    def cost(*levels: Any) -> Any:
+        model = PrintedModel(D, alpha * D / size, 1 / size, theta, *levels, maths=mpmath)
+        if not L:
+            return model.J7(h, K1, C1, K2, C2)
+        nu, sigma = model.nu_and_sigma(0, L)
+        return model.J13(h, K1, C1, K2, C2, z * sigma - nu, L, b)
+
+    return cost
 
 
 def _polish(row: np.ndarray, start: np.ndarray) -> list[float]:
     """Newton's method on the gradient, from a point that only has to be near."""
-    p, cost = [mpmath.mpf(x) for x in row], build_cost(mpmath.exp, mpmath.sqrt, row[9] > 0)
+    cost = _printed_cost(row)
     x, h, unit = mpmath.matrix(list(start)), mpmath.mpf(10) ** -30, mpmath.eye(3)
     for _ in range(50):
-        here, ahead = cost(*x, p), [cost(*(x + h * unit[:, i]), p) for i in range(3)]
+        here, ahead = cost(*x), [cost(*(x + h * unit[:, i])) for i in range(3)]
         gradient = mpmath.matrix([(f - here) / h for f in ahead])
         hessian = mpmath.matrix(
             [
-                [(cost(*(x + h * (unit[:, i] + unit[:, j])), p) - ahead[i] - ahead[j] + here) / h**2 for j in range(3)]
+                [(cost(*(x + h * (unit[:, i] + unit[:, j]))) - ahead[i] - ahead[j] + here) / h**2 for j in range(3)]
                 for i in range(3)
             ]
         )
@@ -34,7 +54,8 @@ class Referee:
     def __init__(self, frame: pd.DataFrame, near: np.ndarray) -> None:
         self.rows = prepare(frame)
         with mpmath.workdps(120):
-            self.best = np.array([_polish(row, start) for row, start in zip(self.rows, near, strict=False)])
+            inputs = frame.reindex(columns=PEER_COLUMNS).fillna(0).to_numpy()
+            self.best = np.array([_polish(row, start) for row, start in zip(inputs, near, strict=False)])
 
     def share_right(self, levels: np.ndarray) -> float:
         """Within 1e-8 on J, 1e-4 on q, and 1e-3·(q + Q) on M and Q."""

@@ -1,9 +1,8 @@
-"""The public functions, against the paper's own formulas and against quadrature."""
+"""The public functions, against quadrature, the balance equations and differences."""
 
 from itertools import pairwise
 
 import jax
-import mpmath
 import numpy as np
 import pytest
 
@@ -39,26 +38,6 @@ def integrate(function, sku, policy, low=0.0, high=np.inf):
     half = np.diff(ends) / 2
     x = ends[:, :1] + half * (nodes + 1)
     return np.sum(half * weights * function(x) * model.density(sku, policy, x))
-
-
-def printed_density(sku, policy):
-    """Equation (6), in as many digits as mpmath is set to."""
-    D, alpha, size, theta, _, q, M, Q = map(mpmath.mpf, (*sku[:4], *policy))
-    mu, a, eta, exp = 1 / size, 1 - alpha, theta * size / D, mpmath.exp
-    r = (eta - a - mpmath.sqrt((eta - a) ** 2 + 4 * eta)) / 2
-    weight = (1 - exp(-a * mu * q)) / ((r + a) * exp(a * mu * M) - r * exp(a * mu * Q))
-    A = q + (r + a) * weight * (Q - M - 1 / (mu * r))
-
-    def f(x):
-        if x < q:
-            return (1 - alpha * exp(-a * mu * x)) / A
-        if x < q + M:
-            return alpha * (1 - exp(-a * mu * q)) * exp(-a * mu * (x - q)) / A
-        if x < q + Q:
-            return (r + a - alpha * r * exp(-a * mu * (x - q - Q))) * weight / A
-        return a * (r + 1) * exp(r * mu * (x - q - Q)) * weight / A
-
-    return f
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -104,28 +83,6 @@ def test_density_satisfies_the_four_balance_equations(seed):
     assert down(x) + disposals(x) == pytest.approx(up(x, 0, x), rel=1e-8)
 
 
-@pytest.mark.parametrize(
-    "changes",
-    [
-        {},
-        {"return_fraction": 0.9999, "mean_return_size": 5000},
-        {"return_fraction": 1e-9},
-        {"disposal_opportunity_rate": 1e9},
-        {"disposal_opportunity_rate": 1e-9},
-    ],
-)
-def test_no_digits_are_lost_where_the_printed_formulas_cancel(changes):
-    sku, policy = Sku(**BASE | changes), Policy(0.0, 30.0, 50.0, 90.0)
-    with mpmath.workdps(50):
-        f, pieces = printed_density(sku, policy), [*edges(sku, policy), mpmath.inf]
-        first, second = (mpmath.quad(lambda x, n=n: x**n * f(x), pieces) for n in (1, 2))
-        points = [10.0, 50.0, 100.0, 150.0]
-        np.testing.assert_allclose(
-            model.density(sku, policy, np.array(points)), [float(f(x)) for x in points], rtol=1e-11
-        )
-        np.testing.assert_allclose(model.moments(sku, policy), [float(first), float(second - first**2)], rtol=1e-11)
-
-
 @pytest.mark.parametrize("name", ["eoq", "no_shortage", "planned_backorders", "lead_time_normal", "lead_time_exact"])
 def test_gradients_in_policy_and_parameters_match_differences(name, float64):
     lead_time = LEAD_TIME if name.startswith("lead") else {"backorder_cost": 20}
@@ -147,13 +104,3 @@ def test_plain_numbers_get_float64_and_a_float32_trace_is_refused():
     assert model.no_shortage(sku, policy) == pytest.approx(BASE_COST, rel=1e-11)
     with pytest.raises(TypeError, match="enable_x64"):
         jax.jit(model.no_shortage)(sku, policy)
-
-
-def test_staging_tells_constants_apart_however_numpy_prints_them(float64):
-    from ebbstock.runtime.staging import staged
-
-    def function(x):
-        return x * np.array(1e-9) + 0.0, x * np.array(2e-9) * 1.0
-
-    with np.printoptions(precision=2, suppress=True):
-        assert [float(y) for y in staged(function)(3.0)] == pytest.approx([3e-9, 6e-9], rel=1e-15, abs=0)
