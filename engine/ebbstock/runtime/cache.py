@@ -24,6 +24,8 @@ import platformdirs
 from filelock import FileLock
 from jax.experimental import serialize_executable
 
+from ebbstock.runtime.staging import is_switched_on
+
 _COMPILED_PACKAGES = ("model", "solver", "simulation", "runtime")
 _DIGEST_BYTES = 32
 _PATIENCE_SECONDS = 300
@@ -44,7 +46,7 @@ def _fingerprint() -> str:
             digest.update(source.read_bytes())
     versions = [version(name) for name in ("jax", "jaxlib", "optax")]
     machine = [platform.machine(), _processor(), jax.devices()[0].device_kind, os.environ.get("XLA_FLAGS", "")]
-    digest.update(repr([versions, platform.python_version(), machine]).encode())
+    digest.update(repr([versions, platform.python_version(), machine, is_switched_on()]).encode())
     return digest.hexdigest()[:24]
 
 

@@ -13,10 +13,9 @@ from numpy.typing import NDArray
 
 from ebbstock.runtime.cache import Executable
 from ebbstock.runtime.forks import claim_jax
-from ebbstock.runtime.staging import staged
+from ebbstock.runtime.staging import staged, with_fallback
 from ebbstock.runtime.threads import usable_cores
 
-Result = TypeVar("Result")
 Columns = TypeVar("Columns")
 
 _TUNING: dict[str, Any] = {
@@ -55,9 +54,12 @@ def _executable(name: str, function: Callable[[Any], Any], example: Any) -> Exec
     shapes = jax.tree.map(lambda column: jax.ShapeDtypeStruct(column.shape, column.dtype), example)
 
     def compile_as(label: str) -> Any:
-        over_rows = jax.vmap(staged(function))
-        over_rows.__name__ = label
-        return jax.jit(over_rows).lower(shapes).compile(_supported_tuning())
+        def attempt() -> Any:
+            over_rows = jax.vmap(staged(function))
+            over_rows.__name__ = label
+            return jax.jit(over_rows).lower(shapes).compile(_supported_tuning())
+
+        return with_fallback(attempt)
 
     with _compiling.setdefault(name, threading.Lock()), jax.enable_x64(True):
         if name not in _executables:
@@ -79,8 +81,8 @@ def _without_remainder(block: int) -> int:
     return -(-block // _WIDEST_PASS) * _WIDEST_PASS if block > _WIDEST_PASS else 1 << (block - 1).bit_length()
 
 
-def run_rows(name: str, function: Callable[[Any], Result], columns: Any, block: int) -> Result:
-    """`function` on each row of `columns`, a tree of arrays of one length, or scalars.
+def run_rows(name: str, function: Callable[[Any], object], columns: Any, block: int) -> Any:
+    """`function` on each row of `columns`, a tree of arrays of one length, or scalars; its results as such a tree.
 
     `name` must identify the function. There is one block size, so a new row count compiles nothing and a row meets
     the same machine code wherever it stands.
@@ -106,8 +108,7 @@ def run_rows(name: str, function: Callable[[Any], Result], columns: Any, block: 
             result[start : start + block] = part[: rows - start]
 
     list(_pool().map(run_block, range(0, rows, block)))
-    result: Result = jax.tree.unflatten(result_structure, results)
-    return result
+    return jax.tree.unflatten(result_structure, results)
 
 
 def take(columns: Columns, rows: NDArray[Any]) -> Columns:

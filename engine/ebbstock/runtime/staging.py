@@ -3,16 +3,21 @@
 XLA's CPU backend compiles one loop for each value that it stores, and repeats in every such loop all the cheap
 operations that lead to it. A Hessian has many outputs and one long shared past, so left alone it is computed many
 times over, and compiled as often. `staged` marks the values that several loops need, so that they are stored.
+
+It only buys speed, and it reads JAX's internals. So EBBSTOCK_STAGING=off turns it off, and so does any error in it.
 """
 
+import os
 from collections.abc import Callable, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import Literal
+
+from ebbstock.errors import warn
 
 Result = TypeVar("Result")
 
@@ -21,6 +26,16 @@ _LOOPS_BEFORE_STORING = 3
 _CALLS = {"jit": "jaxpr", "closed_call": "call_jaxpr", "custom_jvp_call": "call_jaxpr"}
 _FREE = {"broadcast_in_dim", "convert_element_type", "neg", "reshape", "squeeze", "slice", "iota", "stop_gradient"}
 _COSTLY = {"div", "exp", "expm1", "log", "log1p", "sqrt", "rsqrt", "atan2", "erfc", "reduce_sum", "reduce_max"}
+_broken = ContextVar("broken", default=False)
+
+
+def is_switched_on() -> bool:
+    return os.environ.get("EBBSTOCK_STAGING", "on").lower() not in ("off", "0", "false", "no")
+
+
+def _is_literal(value: Any) -> bool:
+    """By its name, because importing the class would fail with the whole module if JAX moved it."""
+    return type(value).__name__ == "Literal"
 
 
 @dataclass(eq=False)
@@ -40,7 +55,7 @@ class _Output:
 
 
 def _is_number(value: Any, number: float) -> bool:
-    return isinstance(value, Literal) and np.ndim(value.val) == 0 and bool(value.val == number)
+    return _is_literal(value) and np.ndim(value.val) == 0 and bool(value.val == number)
 
 
 def _without_arithmetic(equation: Any, inputs: list[Any]) -> Any | None:
@@ -58,7 +73,7 @@ def _without_arithmetic(equation: Any, inputs: list[Any]) -> Any | None:
 
 
 def _identity(value: Any) -> Any:
-    if isinstance(value, Literal):
+    if _is_literal(value):
         return np.asarray(value.val).tobytes(), value.aval
     return value if isinstance(value, _Output) else id(value)
 
@@ -69,7 +84,7 @@ def _flatten(closed: Any, arguments: Sequence[Any], nodes: dict[Any, _Node]) -> 
     known = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*closed.consts, *arguments], strict=True))
 
     def look_up(variables: Sequence[Any]) -> list[Any]:
-        return [v if isinstance(v, Literal) else known[v] for v in variables]
+        return [v if _is_literal(v) else known[v] for v in variables]
 
     for equation in jaxpr.eqns:
         inputs, name = look_up(equation.invars), equation.primitive.name
@@ -101,7 +116,7 @@ def _choose_stored(nodes: list[_Node], outputs: list[Any]) -> None:
 
 
 def _value(value: Any) -> Any:
-    if isinstance(value, Literal):
+    if _is_literal(value):
         return jnp.asarray(value.val)
     return value.node.results[value.position] if isinstance(value, _Output) else value
 
@@ -110,6 +125,8 @@ def staged(function: Callable[..., Result]) -> Callable[..., Result]:
     """The same function, faster to compile and to run. Custom derivative rules are lost, so differentiate first."""
 
     def run(*arguments: Any) -> Result:
+        if _broken.get() or not is_switched_on():
+            return function(*arguments)
         closed, shape = jax.make_jaxpr(function, return_shape=True)(*arguments)
         distinct: dict[Any, _Node] = {}
         outputs = _flatten(closed, jax.tree.leaves(arguments), distinct)
@@ -117,7 +134,7 @@ def staged(function: Callable[..., Result]) -> Callable[..., Result]:
         _choose_stored(nodes, outputs)
         for node in (node for node in nodes if node.loops):
             primitive = node.equation.primitive
-            inputs = [value.val if isinstance(value, Literal) else _value(value) for value in node.inputs]
+            inputs = [value.val if _is_literal(value) else _value(value) for value in node.inputs]
             results = primitive.bind(*inputs, **node.equation.params)
             results = results if primitive.multiple_results else [results]
             node.results = [jax.lax.optimization_barrier(x) for x in results] if node.stored else results
@@ -125,3 +142,20 @@ def staged(function: Callable[..., Result]) -> Callable[..., Result]:
         return result
 
     return run
+
+
+def with_fallback(compile_it: Callable[[], Result]) -> Result:
+    """Compile, and if that fails, again without staging. An error that is not staging's own then comes again."""
+    try:
+        return compile_it()
+    except Exception as error:
+        if not is_switched_on():
+            raise
+        cause = type(error).__name__
+    token = _broken.set(True)
+    try:
+        compiled = compile_it()
+    finally:
+        _broken.reset(token)
+    warn(f"JAX {jax.__version__} broke a speed-up ({cause}). Answers are the same but slower; upgrade ebbstock.")
+    return compiled
