@@ -4,7 +4,7 @@ import pytest
 
 import ebbstock
 from ebbstock import model
-from ebbstock.solver import exact, portfolio
+from ebbstock.solver import inverted, portfolio
 from support import BASE, COST, LEAD_TIME, POLICY, controllable, items, random_items, reference
 
 
@@ -117,9 +117,9 @@ def test_without_disposals_backorders_match_a_direct_convolution():
 
 
 def test_an_unreliable_inversion_falls_back_and_says_so(monkeypatch):
-    monkeypatch.setattr(exact, "UNRELIABLE_ABOVE", -1.0)
+    monkeypatch.setattr(inverted, "UNRELIABLE_ABOVE", -1.0)
     monkeypatch.setattr(portfolio, "UNRELIABLE_ABOVE", -1.0)
-    monkeypatch.setattr(exact, "RESOLUTIONS", exact.RESOLUTIONS[:1] * 2)
+    monkeypatch.setattr(inverted.InvertedSolver, "models", property(lambda solver: (solver.objective.model,) * 2))
     result = solve(items(LEAD_TIME))
     for row in (result.iloc[0], ebbstock.evaluate(result, lead_time_model="exact").iloc[0]):
         assert (row.status, row.model) == ("ok", "lead_time_normal")

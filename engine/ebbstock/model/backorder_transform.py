@@ -5,10 +5,11 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
+from ebbstock.arrays import Real
 from ebbstock.model import complex_pairs as cp
 from ebbstock.model.complex_pairs import Complex
-from ebbstock.model.cycle import rarity_relief
-from ebbstock.model.types import Flow, Levels, Real
+from ebbstock.model.cycle import underflow_shift
+from ebbstock.model.types import Flow, Levels
 
 _BINOMIAL_BELOW = 1e-3
 
@@ -20,9 +21,9 @@ class Renewal(NamedTuple):
     m: Complex  # and e^{−mx} above
     rho: Complex  # above the keep level the density decays as e^{−ρx}
     gamma: Complex  # ρ − m
-    nu: Complex  # disposals per cycle, over γ
-    hastening: Complex  # u, where φ = e^{−kq}(1 + u) is the transform of the cycle's length
-    log_hastening: Complex
+    n_over_gamma: Complex  # n is the discounted number of disposals in a cycle
+    nP: Complex  # what they add to φ = e^{−kq}(1 + nP), the transform of the cycle's length
+    log1p_nP: Complex
     k_step: tuple[Complex, Complex]  # e^{−kq} and 1 minus it
     m_step: tuple[Complex, Complex]
 
@@ -44,12 +45,12 @@ def renewal_at(flow: Flow, levels: Levels, z: Complex) -> Renewal:
     per_k_rho = (k + rho).inverse()
     gamma = (k_above + 1).inverse() * per_k_rho * (flow.alpha * flow.eta)
     k_step, m_step = cp.exp_and_complement(k * -q), cp.exp_and_complement(m * -q)
-    rarity = cp.exp(m * -(M + gap) + rarity_relief(flow, levels))
-    time_saved = cp.exp(k * -M) * (k + rho * cp.exp_and_complement(k * -gap)[1]) * per_k_rho
-    feedback = cp.exp_and_complement(m * -gap)[1] + rarity * k_step[0] * m_step[0] * time_saved
-    nu = rarity * (k_step[1] + k_step[0] * m_step[1]) * (m + gamma * feedback).inverse()
-    hastening = nu * gamma * time_saved
-    return Renewal(k, m, rho, gamma, nu, hastening, cp.log1p(hastening), k_step, m_step)
+    keep_decay = cp.exp(m * -(M + gap) + underflow_shift(flow, levels))
+    P = cp.exp(k * -M) * (k + rho * cp.exp_and_complement(k * -gap)[1]) * per_k_rho
+    feedback = cp.exp_and_complement(m * -gap)[1] + keep_decay * k_step[0] * m_step[0] * P
+    n_over_gamma = keep_decay * (k_step[1] + k_step[0] * m_step[1]) * (m + gamma * feedback).inverse()
+    nP = n_over_gamma * gamma * P
+    return Renewal(k, m, rho, gamma, n_over_gamma, nP, cp.log1p(nP), k_step, m_step)
 
 
 class _Loss(NamedTuple):
@@ -97,16 +98,16 @@ def _later_orders(v: Real, q: Real, slip: Real, loss: _Loss, cycle: Renewal, shi
     """
     rates = (cycle.m, cycle.rho)[: len(loss.weights)]
     count = jax.lax.stop_gradient(jnp.maximum(jnp.floor(-v / q - slip), 0.0)) + slip
-    u, (k_decay, k_complement) = cycle.hastening, cycle.k_step
-    phi, one_less_phi = k_decay * (u + 1), k_complement - k_decay * u
+    nP, (k_decay, k_complement) = cycle.nP, cycle.k_step
+    phi, one_less_phi = k_decay * (nP + 1), k_complement - k_decay * nP
 
     first_exponent = cycle.k * jnp.where(count > 0, v + q, 0.0) + shift * jnp.where(count > 0, 1.0, 0.0)
-    growth = cycle.log_hastening * count
+    growth = cycle.log1p_nP * count
     first = cp.exp(first_exponent)
-    small = u.norm() * (count + 1) ** 2 < _BINOMIAL_BELOW**2
-    binomial = ((u * ((count - 3) / 4) + 1) * u * ((count - 2) / 3) + 1) * u * ((count - 1) / 2) + 1
-    per_u = cp.where(small, Complex(1.0, 0.0), u).inverse()
-    geometric = (cp.exp(first_exponent + growth) - first) * per_u
+    small = nP.norm() * (count + 1) ** 2 < _BINOMIAL_BELOW**2
+    binomial = ((nP * ((count - 3) / 4) + 1) * nP * ((count - 2) / 3) + 1) * nP * ((count - 1) / 2) + 1
+    per_nP = cp.where(small, Complex(1.0, 0.0), nP).inverse()
+    geometric = (cp.exp(first_exponent + growth) - first) * per_nP
     below = cp.where(small, first * binomial * count, geometric) * one_less_phi
 
     reached, entry = cp.exp(growth - cycle.k * (q * count) + shift), v + (count + 1) * q
@@ -122,10 +123,8 @@ def _later_orders(v: Real, q: Real, slip: Real, loss: _Loss, cycle: Renewal, shi
     basis = _Basis(below - start.below, slope - start.slope, reached - start.level, remaining)
     value, derivative = _apply(basis, loss, cycle)
 
-    log_over_u = cp.where(small, u * -0.5 + 1, cycle.log_hastening * per_u)
-    slipping = value * cycle.k - (value * cycle.log_hastening + loss.below * first * k_complement * log_over_u) * (
-        1 / q
-    )
+    log_over_nP = cp.where(small, nP * -0.5 + 1, cycle.log1p_nP * per_nP)
+    slipping = value * cycle.k - (value * cycle.log1p_nP + loss.below * first * k_complement * log_over_nP) * (1 / q)
     return value, cp.where(slip > 0, slipping, derivative)
 
 
@@ -150,6 +149,6 @@ def backorder_growth(
     put_back = _later_orders(y - q - levels.M, q, slip, free, cycle, shift)
     taken = _later_orders(y - q - levels.M - levels.gap, q, slip, from_above, cycle, shift)
     backorders, stockout = (
-        (top[i] - bottom[i] + cycle.nu * (put_back[i] * gamma - taken[i])) * per_z for i in range(2)
+        (top[i] - bottom[i] + cycle.n_over_gamma * (put_back[i] * gamma - taken[i])) * per_z for i in range(2)
     )
     return backorders, stockout

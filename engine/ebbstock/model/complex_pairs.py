@@ -9,7 +9,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from ebbstock.model.types import Real
+from ebbstock.arrays import Real, Truth
 
 _PI_HIGH, _PI_LOW = 3.1415926534682512, 1.2154201013012384e-10
 _TAYLOR_TERMS = 11
@@ -21,7 +21,7 @@ class Complex:
     def __init__(self, re: Real, im: Real) -> None:
         self.re, self.im = re, im
 
-    def __add__(self, other: Any) -> "Complex":
+    def __add__(self, other: "Complex | Real") -> "Complex":
         if isinstance(other, Complex):
             return Complex(self.re + other.re, self.im + other.im)
         return Complex(self.re + other, self.im)
@@ -29,12 +29,12 @@ class Complex:
     def __neg__(self) -> "Complex":
         return Complex(-self.re, -self.im)
 
-    def __sub__(self, other: Any) -> "Complex":
+    def __sub__(self, other: "Complex | Real") -> "Complex":
         if isinstance(other, Complex):
             return Complex(self.re - other.re, self.im - other.im)
         return Complex(self.re - other, self.im)
 
-    def __mul__(self, other: Any) -> "Complex":
+    def __mul__(self, other: "Complex | Real") -> "Complex":
         if isinstance(other, Complex):
             return Complex(self.re * other.re - self.im * other.im, self.re * other.im + self.im * other.re)
         return Complex(self.re * other, self.im * other)
@@ -48,7 +48,7 @@ class Complex:
         return Complex(self.re * scale, -self.im * scale)
 
 
-def where(condition: Real, if_true: Complex, if_false: Complex) -> Complex:
+def where(condition: Truth, if_true: Complex, if_false: Complex) -> Complex:
     return Complex(jnp.where(condition, if_true.re, if_false.re), jnp.where(condition, if_true.im, if_false.im))
 
 

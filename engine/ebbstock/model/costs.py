@@ -2,23 +2,32 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Generic, Literal, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 
-from ebbstock.model.cycle import Cycle, cycle_of, rarity_relief
-from ebbstock.model.types import Levels, Policy, Problem, Real, Sku, Stock, to_levels, to_problem
+from ebbstock.arrays import Floats, Mask, Number, Real
+from ebbstock.model.cycle import Cycle, steady_cycle
+from ebbstock.model.types import Levels, Policy, Problem, Sku, Stock, to_levels, to_problem
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class CostModel:
-    """The models differ only in how they turn a policy into stock on hand and backorders."""
+    """How a policy turns into orders, disposals, stock on hand and backorders. `catalogue.py` lists them."""
 
     name: str
+    takes: Callable[[Sku[Floats]], Mask]  # which rows, of those that no earlier model in the list took
     stock: Callable[[Problem, Levels, Cycle, Real], Stock]
     start: Callable[[Problem], Levels]
     # The reorder point that meets the stockout target, with its stock. Without it, the solver searches for one.
     at_target: Callable[[Problem, Levels, Cycle], tuple[Real, Stock]] | None = None
+    cycle: Callable[[Problem, Levels], Cycle] = steady_cycle
+    columns: tuple[str, ...] = ()  # inputs that are read only when this model may be used
+    solver: Literal["closed form", "inverted"] = "closed form"
+    finer: tuple["CostModel", ...] = ()  # the same cost from ever more terms of its inversion
+    # A simpler model. Its policy is kept if it is truly cheaper, and its answer stands in where there is none.
+    rival: "CostModel | None" = None
     # Relative error of the cost, below which the solver does not trust a comparison.
     precision: float = 1e-12
     # The relative distance from the optimum at which a row has converged.
@@ -34,23 +43,32 @@ class CostModel:
         return self.name + self.variant
 
 
-class Measures(NamedTuple):
+def every_row(sku: Sku[Floats]) -> Mask:
+    return np.ones(len(sku.demand_rate), bool)
+
+
+def service_binds(sku: Sku[Floats]) -> Mask:
+    """Whether the service level asks for more than the backorder cost does."""
+    return sku.service_level * (sku.holding_cost + sku.backorder_cost) > sku.backorder_cost
+
+
+class Measures(NamedTuple, Generic[Number]):
     """Long-run costs and rates of a policy, in the user's units."""
 
-    expected_total_cost: Real
-    expected_holding_cost: Real
-    expected_backorder_cost: Real
-    expected_ordering_cost: Real
-    expected_disposal_cost: Real
-    expected_refurbishment_cost: Real
-    expected_on_hand: Real
-    expected_backorders: Real
-    in_stock_probability: Real
-    order_frequency: Real
-    disposal_frequency: Real
-    disposed_units_rate: Real
+    expected_total_cost: Number
+    expected_holding_cost: Number
+    expected_backorder_cost: Number
+    expected_ordering_cost: Number
+    expected_disposal_cost: Number
+    expected_refurbishment_cost: Number
+    expected_on_hand: Number
+    expected_backorders: Number
+    in_stock_probability: Number
+    order_frequency: Number
+    disposal_frequency: Number
+    disposed_units_rate: Number
     # J without the purchase of net demand and the handling of returns, which no policy changes.
-    controllable_cost: Real
+    controllable_cost: Number
 
 
 def _refurbished_stock(problem: Problem, cycle: Cycle) -> Real:
@@ -61,33 +79,34 @@ def _refurbished_stock(problem: Problem, cycle: Cycle) -> Real:
 def controllable_cost(problem: Problem, cycle: Cycle, stock: Stock) -> Real:
     """The part of J that a policy can change, in return units. The rest would only bury it in rounding."""
     per_disposal = problem.disposal_cost + problem.disposal_loss * cycle.disposal_size
-    per_cycle = problem.order_cost + cycle.disposals * per_disposal
+    per_cycle = problem.order_cost * cycle.orders + cycle.disposals * per_disposal
     keeping = stock.on_hand + problem.backorder_cost * stock.backorders
     return keeping + problem.refurbishment * _refurbished_stock(problem, cycle) + per_cycle * cycle.frequency
 
 
 def measures_of(sku: Sku, problem: Problem, levels: Levels, cycle: Cycle, stock: Stock) -> Measures:
     size = sku.mean_return_size
-    orders = sku.demand_rate / size * cycle.frequency
-    disposals = jnp.where(rarity_relief(problem.flow, levels) > 0, 0.0, orders * cycle.disposals)
+    cycles = sku.demand_rate / size * cycle.frequency
+    disposals = jnp.where(cycle.too_rare, 0.0, cycles * cycle.disposals)
     disposed = disposals * cycle.disposal_size * size
     on_hand, backorders = (jnp.where(x < 0, 0.0, x) * size for x in (stock.on_hand, stock.backorders))
     refurbished = jnp.where(problem.flow.alpha > 0, _refurbished_stock(problem, cycle) * size, 0.0)
     costs = (
         sku.holding_cost * on_hand,
         sku.backorder_cost * backorders,
-        orders * (sku.order_fixed_cost + sku.order_unit_cost * levels.q * size),
+        cycles * (sku.order_fixed_cost * cycle.orders + sku.order_unit_cost * levels.q * size),
         sku.disposal_fixed_cost * disposals + sku.disposal_unit_cost * disposed,
         sku.refurbishment_cost * refurbished + sku.return_unit_cost * sku.return_fraction * sku.demand_rate,
     )
     in_stock = jnp.clip(1 - stock.stockout_probability, 0.0, 1.0)
     controllable = controllable_cost(problem, cycle, stock) * sku.holding_cost * size
+    orders = cycles * cycle.orders
     return Measures(sum(costs), *costs, on_hand, backorders, in_stock, orders, disposals, disposed, controllable)
 
 
 def measure(model: CostModel, sku: Sku, policy: Policy, ripple_phase: Real = float("nan")) -> Measures:
     problem, levels = to_problem(sku)._replace(ripple_phase=ripple_phase), to_levels(sku, policy)
-    cycle = cycle_of(problem.flow, levels)
+    cycle = model.cycle(problem, levels)
     stock = model.stock(problem, levels, cycle, policy.reorder_point / sku.mean_return_size)
     return measures_of(sku, problem, levels, cycle, stock)
 

@@ -2,7 +2,7 @@
 
 X is the position above the reorder point, in return units. Every long-run average is a total over one order cycle
 divided by the cycle's length. The totals are built from the excursions of X above q, q + M and q + Q, which equals
-integrating the paper's density (6) but avoids its 1/a³ cancellations.
+integrating the paper's density (6) but avoids its 1/a³ cancellations. docs/paper.md derives them and gives the names.
 
 M and Q act only through disposals, whose number can be e^{−1000} a cycle. Differentiating the totals term by term
 would leave rounding noise in place of that factor, so `_totals` states its derivative with the factor pulled out.
@@ -15,8 +15,9 @@ import jax
 import jax.numpy as jnp
 from jax.custom_derivatives import SymbolicZero
 
+from ebbstock.arrays import Real, Truth
 from ebbstock.model.integrals import decay_moments, ramp_moments, shifted
-from ebbstock.model.types import Flow, Levels, Real
+from ebbstock.model.types import Flow, Levels, Problem
 
 # Disposals are never counted as rarer than e^{−200}: no cost can tell, and the factor can still be divided out.
 RAREST_EXPONENT = 200.0
@@ -24,6 +25,8 @@ _TOP = 3
 
 
 class Cycle(NamedTuple):
+    """From one fall of X through 0 to the next."""
+
     length: Real  # E[T] = A/a
     frequency: Real  # 1/E[T]
     mean: Real  # E[X]
@@ -31,6 +34,8 @@ class Cycle(NamedTuple):
     disposals: Real  # per cycle
     disposal_size: Real  # E[S]
     disposal_size_squared: Real  # E[S²]
+    orders: Real  # per cycle; under 1 where one order can end several cycles
+    too_rare: Truth  # whether `disposals` was raised to keep it from underflowing
 
 
 class _Span(NamedTuple):
@@ -63,7 +68,7 @@ class _Pieces(NamedTuple):
 _Integrands = Callable[[Flow, Levels, _Shape, Real], list[_Pieces]]
 
 
-def rarity_relief(flow: Flow, levels: Levels) -> Real:
+def underflow_shift(flow: Flow, levels: Levels) -> Real:
     """What is added to the exponent of the number of disposals to keep it from underflowing."""
     return jax.lax.stop_gradient(jnp.maximum(flow.a * (levels.M + levels.gap) - RAREST_EXPONENT, 0.0))
 
@@ -72,8 +77,8 @@ def _shape(flow: Flow, levels: Levels) -> _Shape:
     below_q, above_q, gap = (_Span(*decay_moments(_TOP, flow.a, length)) for length in levels)
     disposing = flow.alpha * flow.eta * flow.stay
     damping = 1 / (1 + disposing * gap.decay[0])
-    rarity = jnp.exp(rarity_relief(flow, levels) - flow.a * (levels.M + levels.gap))
-    return _Shape(below_q, above_q, gap, damping, disposing * below_q.decay[0] * rarity * damping)
+    decay = jnp.exp(underflow_shift(flow, levels) - flow.a * (levels.M + levels.gap))
+    return _Shape(below_q, above_q, gap, damping, disposing * below_q.decay[0] * decay * damping)
 
 
 def _accumulate(f: _Pieces, flow: Flow, shape: _Shape) -> tuple[Real, Real, Real, Real]:
@@ -167,12 +172,15 @@ def _below(flow: Flow, levels: Levels, _: _Shape, level: Real) -> list[_Pieces]:
     return [_Pieces(*pieces) for pieces in zip(*columns, strict=True)]
 
 
-def cycle_of(flow: Flow, levels: Levels) -> Cycle:
+def steady_cycle(problem: Problem, levels: Levels) -> Cycle:
+    flow = problem.flow
     disposals, length, first, second = _totals(_powers, levels, flow, 0.0)
     frequency = 1 / length
     mean = first * frequency
     size = levels.gap + flow.overshoot
-    return Cycle(length, frequency, mean, second * frequency - mean**2, disposals, size, size**2 + flow.overshoot**2)
+    variance, size_squared = second * frequency - mean**2, size**2 + flow.overshoot**2
+    too_rare = underflow_shift(flow, levels) > 0
+    return Cycle(length, frequency, mean, variance, disposals, size, size_squared, 1.0, too_rare)
 
 
 def below(flow: Flow, levels: Levels, cycle: Cycle, level: Real) -> tuple[Real, Real]:

@@ -1,6 +1,7 @@
 """The exact lead-time cost: expected backorders by Euler inversion of their transform (Abate and Whitt, 1995)."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -8,19 +9,20 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ebbstock.arrays import Floats, Mask, Real
 from ebbstock.model import normal_lead_time, zero_lead_time
 from ebbstock.model.backorder_transform import backorder_growth, renewal_at
 from ebbstock.model.complex_pairs import Complex
-from ebbstock.model.costs import CostModel, mean_net_inventory
+from ebbstock.model.costs import CostModel, every_row, mean_net_inventory
 from ebbstock.model.cycle import Cycle, below
 from ebbstock.model.integrals import normal_density
-from ebbstock.model.types import Levels, Problem, Real, Stock
+from ebbstock.model.types import Levels, Problem, Sku, Stock
 
 # The inversion folds in later backorders with weight e^{−A}, and multiplies rounding errors by e^{A/2}.
 _DAMPING = 15.0
 # Exponents of the probabilities of backorders that count as none, and as too few to shape the result.
 _IMPOSSIBLE, _UNLIKELY = 32.0, 10.0
-_NOISE_REACH = 5.5
+_NOISE_REACH = 5.5  # standard deviations; the normal tail beyond is 2e-8
 
 
 class Resolution(NamedTuple):
@@ -32,15 +34,15 @@ class Resolution(NamedTuple):
 RESOLUTIONS = (Resolution(16, 16, 3e-5), Resolution(48, 24, 1e-5), Resolution(384, 64, 1e-6))
 
 
-def _euler_weights(terms: int) -> Real:
+def _euler_weights(terms: int) -> Floats:
     """Alternating signs, tapered over the last terms by a binomial average of the partial sums."""
     averaged = min(terms * 5 // 8, 24)
     tail = np.cumsum([math.comb(averaged, j) for j in range(averaged)])[::-1] / 2**averaged
     weights = np.concatenate([[0.5], np.ones(terms - averaged - 1), tail])
-    return weights * (-1.0) ** np.arange(terms) * math.exp(_DAMPING / 2)
+    return np.asarray(weights * (-1.0) ** np.arange(terms) * math.exp(_DAMPING / 2))
 
 
-class _Pace(NamedTuple):
+class _Chernoff(NamedTuple):
     """Chernoff bounds at several rates: P(net demand reaches s by t) ≤ exp(rate·t − per_unit·s + slack)."""
 
     rate: Real
@@ -48,7 +50,7 @@ class _Pace(NamedTuple):
     slack: Real
 
 
-def _pace(problem: Problem, levels: Levels, cycle: Cycle) -> _Pace:
+def _chernoff(problem: Problem, levels: Levels, cycle: Cycle) -> _Chernoff:
     problem, levels, cycle = jax.lax.stop_gradient((problem, levels, cycle))
     alpha, a = problem.flow.alpha, problem.flow.a
     kept = jnp.clip((1 - levels.q * cycle.frequency) / alpha, 1e-6, 1.0)
@@ -56,11 +58,13 @@ def _pace(problem: Problem, levels: Levels, cycle: Cycle) -> _Pace:
     typical = jnp.sqrt(2 * _UNLIKELY / (alpha * problem.lead_time))
     rate = typical * a / 2 * jnp.exp(np.linspace(0, 1, 8) * jnp.log(4 / (a * kept)))
     renewal = renewal_at(problem.flow, levels, Complex(rate, jnp.zeros_like(rate)))
-    slack = renewal.log_hastening.re
-    return _Pace(rate, renewal.k.re - slack / levels.q, slack)
+    slack = renewal.log1p_nP.re
+    return _Chernoff(rate, renewal.k.re - slack / levels.q, slack)
 
 
-def _without_noise(terms: int, problem: Problem, levels: Levels, cycle: Cycle, pace: _Pace, s: Real) -> Real:
+def _without_noise(
+    terms: int, problem: Problem, levels: Levels, cycle: Cycle, bound: _Chernoff, s: Real
+) -> tuple[Real, Real]:
     """Backorders and the stockout probability.
 
     Nothing can run short before some delay. Inverting only what follows it keeps the number of terms independent
@@ -68,9 +72,10 @@ def _without_noise(terms: int, problem: Problem, levels: Levels, cycle: Cycle, p
     """
 
     def earliest(exponent: float) -> Real:
-        return jnp.max((pace.per_unit * s - pace.slack - exponent) / pace.rate)
+        return jnp.max((bound.per_unit * s - bound.slack - exponent) / bound.rate)
 
     # The series folds in the backorders at twice the window before L, magnified by e^A, so they must be impossible.
+    # That takes a window of half the time since they became possible; 0.55 leaves a margin.
     lead_time, never = jax.lax.stop_gradient(problem.lead_time), earliest(_IMPOSSIBLE)
     delay = jnp.minimum(earliest(_UNLIKELY), lead_time - 0.55 * (lead_time - never))
     delay = jax.lax.stop_gradient(jnp.where(s > 0, jnp.maximum(s, delay), 0.0))
@@ -87,14 +92,16 @@ def _without_noise(terms: int, problem: Problem, levels: Levels, cycle: Cycle, p
     return backorders + backorders_now, stockout + stockout_now
 
 
-def _noise_nodes(count: int, problem: Problem, levels: Levels, cycle: Cycle, pace: _Pace, s: Real) -> Real:
+def _noise_nodes(
+    count: int, problem: Problem, levels: Levels, cycle: Cycle, bound: _Chernoff, s: Real
+) -> tuple[Real, Real]:
     """Gauss–Legendre nodes and weights for the demand noise, in standard deviations.
 
     They cover only the noise that can cause backorders, in two panels that meet where the backorders bend.
     """
     problem, levels, cycle, s = jax.lax.stop_gradient((problem, levels, cycle, s))
     lead_time, sd = problem.lead_time, jnp.sqrt(problem.noise_variance)
-    most_demand = jnp.minimum(lead_time, jnp.min((pace.rate * lead_time + pace.slack + _UNLIKELY) / pace.per_unit))
+    most_demand = jnp.minimum(lead_time, jnp.min((bound.rate * lead_time + bound.slack + _UNLIKELY) / bound.per_unit))
     usual_demand = jnp.where(problem.flow.alpha * lead_time > 3, levels.q * cycle.frequency, 1.0) * lead_time
     low = jnp.clip((s - most_demand) / sd, -_NOISE_REACH, 2 * _NOISE_REACH)
     high = jnp.maximum(low + 2, _NOISE_REACH)
@@ -107,10 +114,12 @@ def _noise_nodes(count: int, problem: Problem, levels: Levels, cycle: Cycle, pac
 
 
 def _stock(resolution: Resolution, noisy: bool, problem: Problem, levels: Levels, cycle: Cycle, s: Real) -> Stock:
-    pace = _pace(problem, levels, cycle)
-    shortage = partial(_without_noise, resolution.terms, problem, levels, cycle, pace)
+    bound = _chernoff(problem, levels, cycle)
+    shortage = partial(_without_noise, resolution.terms, problem, levels, cycle, bound)
+    backorders: Real
+    stockout: Real
     if noisy:
-        nodes, weights = _noise_nodes(resolution.nodes, problem, levels, cycle, pace, s)
+        nodes, weights = _noise_nodes(resolution.nodes, problem, levels, cycle, bound, s)
         at_nodes = jax.vmap(shortage)(s - jnp.sqrt(problem.noise_variance) * nodes)
         backorders, stockout = (jnp.sum(weights * x) for x in at_nodes)
     else:
@@ -125,15 +134,28 @@ def _start(problem: Problem) -> Levels:
     return Levels(q, without.M, without.gap + 0.05 * q)
 
 
-def exact_model(resolution: Resolution, noisy: bool) -> CostModel:
-    evaluations = resolution.terms * (resolution.nodes if noisy else 1)
-    return CostModel(
-        "lead_time_exact",
-        partial(_stock, resolution, noisy),
-        _start,
-        precision=resolution.precision,
-        tolerance=1e-4,
-        usual_steps=6,
-        block=min(max(768 // evaluations, 1), 32),
-        variant=f"-{resolution.terms}{'-noisy' * noisy}",
+def _has_noise(sku: Sku[Floats]) -> Mask:
+    return sku.demand_sd > 0
+
+
+def _model(noisy: bool) -> CostModel:
+    coarse, *finer = (
+        CostModel(
+            "lead_time_exact",
+            _has_noise if noisy else every_row,
+            partial(_stock, resolution, noisy),
+            _start,
+            solver="inverted",
+            rival=normal_lead_time.LEAD_TIME_NORMAL,
+            precision=resolution.precision,
+            tolerance=1e-4,
+            usual_steps=6,
+            block=min(max(768 // (resolution.terms * (resolution.nodes if noisy else 1)), 1), 32),
+            variant=f"-{resolution.terms}{'-noisy' * noisy}",
+        )
+        for resolution in RESOLUTIONS
     )
+    return replace(coarse, finer=tuple(finer))
+
+
+LEAD_TIME_EXACT, LEAD_TIME_EXACT_NOISY = _model(noisy=False), _model(noisy=True)

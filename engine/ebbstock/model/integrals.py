@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax.custom_derivatives import SymbolicZero
 
-from ebbstock.model.types import Real
+from ebbstock.arrays import Real
 
 _SERIES_BELOW = 0.5
 _SERIES_TERMS = 13

@@ -3,11 +3,12 @@
 import jax.numpy as jnp
 from jax.scipy.special import ndtr
 
+from ebbstock.arrays import Floats, Mask, Real
 from ebbstock.model import normal_lead_time
 from ebbstock.model.costs import CostModel
 from ebbstock.model.cycle import Cycle
 from ebbstock.model.integrals import normal_density
-from ebbstock.model.types import Levels, Problem, Real, Stock
+from ebbstock.model.types import Levels, Problem, Sku, Stock
 
 
 def _planned_stockout(problem: Problem) -> Real:
@@ -48,5 +49,21 @@ def _noisy_stock(problem: Problem, levels: Levels, cycle: Cycle, reorder_point: 
     return Stock(lowest + levels.q / 2 + backorders, backorders, sd * (low[0] - high[0]) / levels.q)
 
 
-EOQ = CostModel("eoq", _eoq_stock, _economic_order_quantity, _eoq_at_target)
-NOISY_DEMAND = CostModel("lead_time_exact", _noisy_stock, normal_lead_time.start, block=1056, variant="-no-returns")
+def _is_deterministic(sku: Sku[Floats]) -> Mask:
+    return _has_no_returns(sku) & ~((sku.demand_sd > 0) & (sku.lead_time > 0))
+
+
+def _has_no_returns(sku: Sku[Floats]) -> Mask:
+    return sku.return_fraction <= 0
+
+
+EOQ = CostModel("eoq", _is_deterministic, _eoq_stock, _economic_order_quantity, _eoq_at_target)
+NOISY_DEMAND = CostModel(
+    "lead_time_exact",
+    _has_no_returns,
+    _noisy_stock,
+    normal_lead_time.start,
+    rival=normal_lead_time.LEAD_TIME_NORMAL,
+    block=1056,
+    variant="-no-returns",
+)

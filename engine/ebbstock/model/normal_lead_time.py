@@ -3,10 +3,11 @@
 import jax.numpy as jnp
 from jax.scipy.special import ndtr
 
-from ebbstock.model.costs import CostModel, mean_net_inventory
+from ebbstock.arrays import Real
+from ebbstock.model.costs import CostModel, every_row, mean_net_inventory
 from ebbstock.model.cycle import Cycle
 from ebbstock.model.integrals import normal_density
-from ebbstock.model.types import Levels, Problem, Real, Stock
+from ebbstock.model.types import Levels, Problem, Stock
 
 
 def net_inventory_sd(problem: Problem, cycle: Cycle) -> Real:
@@ -51,4 +52,4 @@ def start(problem: Problem) -> Levels:
     return Levels(q, jnp.maximum(above_mean - q / 2, above_mean / 4), gap)
 
 
-LEAD_TIME_NORMAL = CostModel("lead_time_normal", _stock, start, at_target)
+LEAD_TIME_NORMAL = CostModel("lead_time_normal", every_row, _stock, start, at_target)

@@ -1,45 +1,68 @@
 """What describes a SKU and a policy, in the user's units and in the model's own."""
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import Generic, NamedTuple
 
 import jax.numpy as jnp
 from jax.scipy.special import ndtri
 
-# A float, a NumPy array or a JAX value: the same records hold one SKU under `vmap` and whole columns outside it.
-Real: TypeAlias = Any
+from ebbstock.arrays import ZERO, Number, Real
 
 
-class Sku(NamedTuple):
+class Sku(NamedTuple, Generic[Number]):
     """One item's parameters. All rates, costs per time and the lead time share one time unit.
 
     Zero means "not given" for `backorder_cost` and `service_level`. Without returns, `mean_return_size` may be
     any positive number.
+
+    Args:
+        demand_rate: D, units per time, before returns.
+        return_fraction: α, the share of demand that comes back.
+        mean_return_size: 1/μ, units in a returned batch.
+        disposal_opportunity_rate: θ, chances to dispose per time.
+        holding_cost: h, money per unit per time.
+        order_fixed_cost: K1, money per order.
+        order_unit_cost: C1, money per unit.
+        disposal_fixed_cost: K2, money per disposal.
+        disposal_unit_cost: C2, money per unit; negative for salvage revenue.
+        lead_time: L, in time units.
+        backorder_cost: b, money per unit per time.
+        refurbishment_cost: C3, money per unit of returned stock per time.
+        return_unit_cost: Money per returned unit.
+        demand_sd: The standard deviation of demand over one time unit, in units.
+        service_level: The least share of time without backorders. It changes no cost.
     """
 
-    demand_rate: Real
-    return_fraction: Real
-    mean_return_size: Real
-    disposal_opportunity_rate: Real
-    holding_cost: Real
-    order_fixed_cost: Real
-    order_unit_cost: Real
-    disposal_fixed_cost: Real
-    disposal_unit_cost: Real
-    lead_time: Real = 0.0
-    backorder_cost: Real = 0.0
-    refurbishment_cost: Real = 0.0
-    return_unit_cost: Real = 0.0
-    demand_sd: Real = 0.0
-    service_level: Real = 0.0
+    demand_rate: Number
+    return_fraction: Number
+    mean_return_size: Number
+    disposal_opportunity_rate: Number
+    holding_cost: Number
+    order_fixed_cost: Number
+    order_unit_cost: Number
+    disposal_fixed_cost: Number
+    disposal_unit_cost: Number
+    lead_time: Number = ZERO
+    backorder_cost: Number = ZERO
+    refurbishment_cost: Number = ZERO
+    return_unit_cost: Number = ZERO
+    demand_sd: Number = ZERO
+    service_level: Number = ZERO
 
 
-class Policy(NamedTuple):
-    """At position s order q. At a chance to dispose, cut a position above s + q + Q down to s + q + M."""
+class Policy(NamedTuple, Generic[Number]):
+    """At position s order q. At a chance to dispose, cut a position above s + q + Q down to s + q + M.
 
-    reorder_point: Real
-    order_quantity: Real
-    dispose_down_to_offset: Real = 0.0
-    keep_offset: Real = 0.0
+    Args:
+        reorder_point: s, in units.
+        order_quantity: q, in units.
+        dispose_down_to_offset: M, in units.
+        keep_offset: Q, in units; at least M.
+    """
+
+    reorder_point: Number
+    order_quantity: Number
+    dispose_down_to_offset: Number = ZERO
+    keep_offset: Number = ZERO
 
 
 class Levels(NamedTuple):

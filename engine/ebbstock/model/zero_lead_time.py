@@ -2,9 +2,10 @@
 
 import jax.numpy as jnp
 
+from ebbstock.arrays import Floats, Mask, Real
 from ebbstock.model.costs import CostModel
 from ebbstock.model.cycle import Cycle, below
-from ebbstock.model.types import Levels, Problem, Real, Stock
+from ebbstock.model.types import Levels, Problem, Sku, Stock
 
 
 def _no_shortage_stock(problem: Problem, levels: Levels, cycle: Cycle, reorder_point: Real) -> Stock:
@@ -22,14 +23,18 @@ def _backorder_stock(problem: Problem, levels: Levels, cycle: Cycle, reorder_poi
 
 
 def _start(problem: Problem, cycle_stock_cost: Real) -> Levels:
-    """EOQ-like levels for a drain between a (all returns are kept) and 1 (all are disposed of)."""
+    """EOQ-like levels for a drain between a (all returns are kept) and 1 (all are disposed of).
+
+    The factors 0.3 to 0.6 have no derivation: they are a fit of how fast each level passes from one of those limits
+    to the other. They decide only how many steps a row takes, never its answer.
+    """
     _, a, _, rho, overshoot, _ = problem.flow
     holding, disposing = 1 + problem.refurbishment, rho - a
 
     def levels_for(drain: Real) -> Levels:
         q, M = jnp.sqrt(2 * problem.order_cost * drain / cycle_stock_cost), problem.disposal_loss * drain / holding
         gap_squared = 2 * problem.disposal_cost / holding
-        # The nearer to the keep level, the more returns are disposed of: there the drain is ρ. The rest is a fit.
+        # The nearer to the keep level, the more returns are disposed of: there the drain is ρ.
         faster = jnp.maximum(rho - drain, 0.0)
         gap = jnp.sqrt(gap_squared * (drain + faster / (1 + 0.4 * a * jnp.sqrt(gap_squared * drain))))
         return Levels(q, M * (1 + 0.5 * faster / (drain * (1 + 0.3 * a * M + a * gap))), gap)
@@ -52,5 +57,17 @@ def start_with_backorders(problem: Problem) -> Levels:
     return _start(problem, (1 - short) ** 2 + problem.backorder_cost * short**2)
 
 
-NO_SHORTAGE = CostModel("no_shortage", _no_shortage_stock, start_without_shortage, _reorder_at_zero, usual_steps=4)
-PLANNED_BACKORDERS = CostModel("planned_backorders", _backorder_stock, start_with_backorders, block=1056)
+def _arrives_at_once(sku: Sku[Floats]) -> Mask:
+    return sku.lead_time <= 0
+
+
+def _is_never_short(sku: Sku[Floats]) -> Mask:
+    return _arrives_at_once(sku) & (sku.backorder_cost <= 0) & (sku.service_level <= 0)
+
+
+NO_SHORTAGE = CostModel(
+    "no_shortage", _is_never_short, _no_shortage_stock, start_without_shortage, _reorder_at_zero, usual_steps=4
+)
+PLANNED_BACKORDERS = CostModel(
+    "planned_backorders", _arrives_at_once, _backorder_stock, start_with_backorders, block=1056
+)

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ebbstock.arrays import NAN, Floats, Mask
 from ebbstock.model.costs import CostModel, Measures, measure
-from ebbstock.model.types import Policy, Real, Sku
+from ebbstock.model.types import Policy, Sku
 from ebbstock.runtime.kernels import put, run_rows, take
 from ebbstock.solver.driver import METHODS, Solution, Task, minimise
 from ebbstock.solver.objective import Objective
@@ -14,24 +15,30 @@ from ebbstock.solver.stalled import search_order_quantity
 
 
 class Price(NamedTuple):
-    measures: Measures
-    error: Real  # estimated relative error of the controllable cost; NaN for a closed form
+    measures: Measures[Floats]
+    error: Floats  # estimated relative error of the controllable cost; NaN for a closed form
 
 
 class Answer(NamedTuple):
-    policy: Policy
+    policy: Policy[Floats]
     price: Price
-    iterations: Real
-    residual: Real
-    converged: Real
-    ripple_phase: Real  # of the cost that was minimised
+    iterations: Floats
+    residual: Floats
+    converged: Mask
+    ripple_phase: Floats  # of the cost that was minimised
 
 
-def measure_rows(model: CostModel, sku: Sku, policy: Policy, ripple_phase: Real = np.nan) -> Measures:
-    return run_rows(f"measure-{model.key}", lambda row: measure(model, *row), (sku, policy, ripple_phase), model.block)
+def measure_rows(
+    model: CostModel, sku: Sku[Floats], policy: Policy[Floats], ripple_phase: Floats = NAN
+) -> Measures[Floats]:
+    columns = (sku, policy, ripple_phase)
+    measures: Measures[Floats] = run_rows(
+        f"measure-{model.key}", lambda row: measure(model, *row), columns, model.block
+    )
+    return measures
 
 
-def minimise_rows(objective: Objective, method: str, task: Task) -> Solution:
+def minimise_rows(objective: Objective, method: str, task: Task[Floats]) -> Solution[Floats]:
     """Stragglers are solved again from their start, so a row takes the same steps whichever pass finishes it."""
     model = objective.model
     name = f"{method}-{model.key}{'-service' * objective.service_bound}"
@@ -39,7 +46,7 @@ def minimise_rows(objective: Objective, method: str, task: Task) -> Solution:
     most = min(task.max_steps, METHODS[method].max_steps)
     limits = [steps for steps in (model.usual_steps, 2 * model.usual_steps) if steps < most and method == "newton"]
     first, *later = [*limits, most]
-    solution = run(task._replace(max_steps=first))
+    solution: Solution[Floats] = run(task._replace(max_steps=first))
     for steps in later:
         stragglers = np.flatnonzero(~(solution.residual <= model.tolerance))
         if len(stragglers):
@@ -56,14 +63,14 @@ class RowSolver:
     def __init__(self, objective: Objective, method: str) -> None:
         self.objective, self.method = objective, method
 
-    def estimate(self, sku: Sku, policy: Policy) -> Measures:
+    def estimate(self, sku: Sku[Floats], policy: Policy[Floats]) -> Measures[Floats]:
         """Measures good enough to compare policies by."""
         return measure_rows(self.objective.model, sku, policy)
 
-    def price(self, sku: Sku, policy: Policy) -> Price:
+    def price(self, sku: Sku[Floats], policy: Policy[Floats]) -> Price:
         return Price(self.estimate(sku, policy), np.full(len(sku.demand_rate), np.nan))
 
-    def optimise(self, task: Task) -> Answer:
+    def optimise(self, task: Task[Floats]) -> Answer:
         solution = minimise_rows(self.objective, self.method, task)
         self._finish_stalled(task, solution)
         policy = within_limits(solution.policy, task)
@@ -72,7 +79,7 @@ class RowSolver:
         error, phase = np.full((2, len(converged)), np.nan)
         return Answer(policy, Price(measures, error), solution.iterations, solution.residual, converged, phase)
 
-    def _finish_stalled(self, task: Task, solution: Solution) -> None:
+    def _finish_stalled(self, task: Task[Floats], solution: Solution[Floats]) -> None:
         tolerance = self.objective.model.tolerance
         rows = np.flatnonzero((solution.residual > tolerance) & np.isfinite(solution.controllable_cost))
         if len(rows) and self.method == "newton":
@@ -80,7 +87,7 @@ class RowSolver:
             put(solution, rows, search_order_quantity(run, tolerance, take(task, rows), take(solution, rows)))
 
 
-def within_limits(policy: Policy, task: Task) -> Policy:
+def within_limits(policy: Policy[Floats], task: Task[Floats]) -> Policy[Floats]:
     """A q on a limit has been through a logarithm and back; this returns the limit itself."""
     q = policy.order_quantity
     for limit in (task.min_order_quantity, task.max_order_quantity):

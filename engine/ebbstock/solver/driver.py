@@ -1,15 +1,14 @@
 """The one loop that runs an optimiser on one SKU, projects every step, and decides when it has converged."""
 
-import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple
 
 import jax
 import jax.numpy as jnp
 
+from ebbstock.arrays import INFINITY, NAN, ZERO, Number, Real, Truth
 from ebbstock.model.costs import Measures, measures_of
-from ebbstock.model.cycle import cycle_of
-from ebbstock.model.types import Levels, Policy, Problem, Real, Sku, to_levels, to_policy, to_problem
+from ebbstock.model.types import Levels, Policy, Problem, Sku, to_levels, to_policy, to_problem
 from ebbstock.runtime.staging import staged
 from ebbstock.solver.newton import choose, newton_step, safeguarded_newton
 from ebbstock.solver.objective import Objective, Tracked, examine, first_guess
@@ -23,6 +22,7 @@ _TURN = 8
 _FLAT_BEYOND = 50.0
 # Far enough from 0 and infinity for any real q, and near enough that q⁴ stays finite.
 _LOG_Q_LIMIT = 150.0
+_LEFT_TO_THE_MODEL: Policy[Any] = Policy(NAN, NAN, NAN, NAN)
 
 
 class Method(NamedTuple):
@@ -48,21 +48,21 @@ METHODS = {
 }
 
 
-class Task(NamedTuple):
-    sku: Sku
-    min_order_quantity: Real = 0.0
-    max_order_quantity: Real = math.inf
-    start: Policy = Policy(*[math.nan] * 4)  # NaN leaves the start to the model
-    max_steps: Real = math.inf
-    ripple_phase: Real = math.nan
+class Task(NamedTuple, Generic[Number]):
+    sku: Sku[Number]
+    min_order_quantity: Number = ZERO
+    max_order_quantity: Number = INFINITY
+    start: Policy[Number] = _LEFT_TO_THE_MODEL
+    max_steps: float = INFINITY
+    ripple_phase: Number = NAN
 
 
-class Solution(NamedTuple):
-    policy: Policy
-    measures: Measures | None  # where they are cheap enough to come along
-    controllable_cost: Real  # before the last step
-    iterations: Real
-    residual: Real  # the predicted relative distance to the optimum when the last step was taken
+class Solution(NamedTuple, Generic[Number]):
+    policy: Policy[Number]
+    measures: Measures[Number] | None  # where they are cheap enough to come along
+    controllable_cost: Number  # before the last step
+    iterations: Number
+    residual: Number  # the predicted relative distance to the optimum when the last step was taken
 
 
 class _State(NamedTuple):
@@ -94,8 +94,8 @@ def minimise(objective: Objective, method: Method, task: Task) -> Solution:
     start = project(to_point(given), box)
     optimiser = method.build(start)
 
-    def unfinished(state: _State) -> Real:
-        return ~(state.residual <= model.tolerance) & (state.iterations < task.max_steps)
+    def unfinished(state: _State) -> Truth:
+        return jnp.logical_not(state.residual <= model.tolerance) & (state.iterations < task.max_steps)
 
     def advance(state: _State) -> _State:
         point = state.point
@@ -124,7 +124,7 @@ def minimise(objective: Objective, method: Method, task: Task) -> Solution:
         assert end.tracked is not None
         reorder_point, measures = end.tracked.at(end.point), None
     else:
-        cycle = cycle_of(problem.flow, levels)
+        cycle = model.cycle(problem, levels)
         reorder_point, stock = model.at_target(problem, levels, cycle)
         measures = measures_of(sku, problem, levels, cycle, stock)
     cost = end.value * sku.holding_cost * sku.mean_return_size

@@ -1,9 +1,10 @@
-"""Optimise and price under the exact lead-time cost, which ripples in q and is known only to an estimated error."""
+"""Optimise and price under a cost that comes from inverting a transform: it ripples in q, and has an error."""
 
 import numpy as np
 
-from ebbstock.model.exact_lead_time import RESOLUTIONS, exact_model
-from ebbstock.model.types import Policy, Real, Sku
+from ebbstock.arrays import Floats
+from ebbstock.model.costs import CostModel
+from ebbstock.model.types import Policy, Sku
 from ebbstock.runtime.kernels import put, take
 from ebbstock.solver.batch import Answer, Price, RowSolver, measure_rows, minimise_rows, within_limits
 from ebbstock.solver.driver import Solution, Task
@@ -22,18 +23,19 @@ _NEWTON_STEPS = 30
 _SETTLING_STEPS = 40
 
 
-def stockout_target(sku: Sku) -> Real:
+def stockout_target(sku: Sku[Floats]) -> Floats:
     return np.minimum(sku.holding_cost / (sku.holding_cost + sku.backorder_cost), 1 - sku.service_level)
 
 
-class ExactSolver(RowSolver):
+class InvertedSolver(RowSolver):
     widest_search = 2
 
-    def __init__(self, noisy: bool, service_bound: bool, method: str) -> None:
-        self.models = [exact_model(resolution, noisy) for resolution in RESOLUTIONS]
-        super().__init__(Objective(self.models[0], service_bound), method)
+    @property
+    def models(self) -> tuple[CostModel, ...]:
+        """From the coarsest inversion to the finest."""
+        return self.objective.model, *self.objective.model.finer
 
-    def price(self, sku: Sku, policy: Policy) -> Price:
+    def price(self, sku: Sku[Floats], policy: Policy[Floats]) -> Price:
         """The error given is the difference from the next coarser inversion, so it errs on the high side."""
         rows = np.arange(len(sku.demand_rate))
         price = Price(self.estimate(sku, policy), np.full(len(rows), np.inf))
@@ -45,7 +47,7 @@ class ExactSolver(RowSolver):
                 rows = rows[~(error <= _REFINE_ABOVE)]
         return price
 
-    def optimise(self, task: Task) -> Answer:
+    def optimise(self, task: Task[Floats]) -> Answer:
         task = task._replace(max_steps=_NEWTON_STEPS) if self.method == "newton" else task
         answer = self._optimise_with(self.objective, task)
         coarse = self.estimate(task.sku, answer.policy).controllable_cost
@@ -56,7 +58,7 @@ class ExactSolver(RowSolver):
             put(answer, rows[again.converged], take(again, again.converged))
         return answer
 
-    def _optimise_with(self, objective: Objective, task: Task) -> Answer:
+    def _optimise_with(self, objective: Objective, task: Task[Floats]) -> Answer:
         sku, tolerance = task.sku, objective.model.tolerance
         eoq = np.sqrt(2 * sku.order_fixed_cost * sku.demand_rate / sku.holding_cost)
         phase = np.where(sku.demand_rate * sku.lead_time > _MANY_ORDERS * eoq, _PHASES[0], np.nan)
@@ -75,14 +77,16 @@ class ExactSolver(RowSolver):
         converged = (solution.residual <= tolerance) & (price.error <= UNRELIABLE_ABOVE)
         return Answer(policy, price, solution.iterations, solution.residual, converged, phase)
 
-    def _continue(self, objective: Objective, task: Task, steps_so_far: Real) -> Solution:
+    def _continue(self, objective: Objective, task: Task[Floats], steps_so_far: Floats) -> Solution[Floats]:
         solution = minimise_rows(objective, self.method, task)
         return solution._replace(iterations=solution.iterations + steps_so_far)
 
-    def _try_troughs(self, objective: Objective, task: Task, solution: Solution, phase: Real) -> None:
+    def _try_troughs(self, objective: Objective, task: Task[Floats], solution: Solution[Floats], phase: Floats) -> None:
         """Where the ripple matters, minimise the true cost from the troughs on each side of q, and keep the best."""
         sku, model = task.sku, objective.model
-        costs = np.array([measure_rows(model, sku, solution.policy, at).controllable_cost for at in _PHASES])
+        costs = np.array(
+            [measure_rows(model, sku, solution.policy, np.full_like(phase, at)).controllable_cost for at in _PHASES]
+        )
         ripple, trough = np.ptp(costs, axis=0) / costs[0], np.take(_PHASES, costs.argmin(axis=0))
         rows = np.flatnonzero(ripple > _NEGLIGIBLE_RIPPLE)
         best = np.full(len(ripple), np.inf)
@@ -102,7 +106,7 @@ class ExactSolver(RowSolver):
             put(solution, rows[better], take(tried, better))
             phase[rows[better]], best[rows[better]] = np.nan, tried.controllable_cost[better]
 
-    def _settle_reorder_point(self, sku: Sku, policy: Policy) -> Price:
+    def _settle_reorder_point(self, sku: Sku[Floats], policy: Policy[Floats]) -> Price:
         """Move s, in place, until the finely inverted true cost meets the stockout target; and price the result.
 
         A service level is a promise, and is met closely. Otherwise the cost is flat in s, and near is enough.

@@ -1,12 +1,12 @@
 """A safeguarded, projected Newton method as an optax transformation."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 
-from ebbstock.model.types import Real
+from ebbstock.arrays import Real, Truth
 from ebbstock.solver.projection import Box, Point, relative_size, scales
 
 if TYPE_CHECKING:
@@ -18,6 +18,7 @@ _GAP_KEPT = 0.1
 _BACKTRACK = 0.4
 _SMALLEST_PIVOT = 1e-200
 
+Tree = TypeVar("Tree")
 Matrix = Sequence[Sequence[Real]]
 
 
@@ -35,13 +36,14 @@ class NewtonState(NamedTuple):
     radius: Real
 
 
-def choose(condition: Real, if_true: Any, if_false: Any) -> Any:
-    return jax.tree.map(lambda x, y: jnp.where(condition, x, y), if_true, if_false)
+def choose(condition: Truth, if_true: Tree, if_false: Tree) -> Tree:
+    chosen: Tree = jax.tree.map(lambda x, y: jnp.where(condition, x, y), if_true, if_false)
+    return chosen
 
 
 def solve_pinned(
-    matrix: Matrix, right: Sequence[Real], pinned: Sequence[Real], pinned_to: Sequence[Real]
-) -> tuple[list[Real], Real]:
+    matrix: Matrix, right: Sequence[Real], pinned: Sequence[Truth], pinned_to: Sequence[Real]
+) -> tuple[Sequence[Real], Truth]:
     """Solve matrix·x = right with some x given, by elimination with every pivot made positive.
 
     Also says whether the pivots were positive already, which for a Hessian means a minimum.
@@ -62,7 +64,7 @@ def solve_pinned(
     return x, convex
 
 
-def held_by_bounds(point: Point, gradient: Point, box: Box) -> list[Real]:
+def held_by_bounds(point: Point, gradient: Point, box: Box) -> list[Truth]:
     return [
         ((x <= low) & (g >= 0)) | ((x >= high) & (g <= 0)) | (low >= high)
         for x, g, low, high in zip(point, gradient, *box, strict=True)

@@ -6,10 +6,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ebbstock.arrays import Real, Truth
 from ebbstock.model import normal_lead_time
 from ebbstock.model.costs import CostModel, controllable_cost
-from ebbstock.model.cycle import cycle_of
-from ebbstock.model.types import Problem, Real
+from ebbstock.model.types import Problem
 from ebbstock.runtime.staging import staged
 from ebbstock.solver.newton import Curvature
 from ebbstock.solver.projection import Point, levels_at
@@ -63,7 +63,7 @@ class _Readings(NamedTuple):
 
 def read(model: CostModel, problem: Problem, point: Point, reorder_point: Real) -> _Readings:
     levels = levels_at(point)
-    cycle = cycle_of(problem.flow, levels)
+    cycle = model.cycle(problem, levels)
     if model.at_target is not None:
         on_target, stock = model.at_target(problem, levels, cycle)
         miss = reorder_point - on_target
@@ -75,7 +75,7 @@ def read(model: CostModel, problem: Problem, point: Point, reorder_point: Real) 
 
 
 def conditions(
-    objective: Objective, problem: Problem, point: Point, reorder_point: Real, plain: Real = False
+    objective: Objective, problem: Problem, point: Point, reorder_point: Real, plain: Truth = False
 ) -> tuple[Conditions, _Readings]:
     def cost(at: Point) -> tuple[Real, _Readings]:
         readings = read(objective.model, problem, at, reorder_point)
@@ -98,7 +98,7 @@ def _cost_slope_in_reorder_point(problem: Problem, stockout: Real) -> Real:
 def _search_reorder_point(model: CostModel, problem: Problem, point: Point, guess: Real) -> Real:
     """Meet the stockout target by Newton steps inside a bracket, bisecting when one leaves it."""
     levels, target = levels_at(point), problem.stockout_target
-    cycle = cycle_of(problem.flow, levels)
+    cycle = model.cycle(problem, levels)
     noise = 9 * jnp.sqrt(problem.noise_variance)
     # Markov's inequality on position plus returns gives the low end; the high end covers all lead-time demand.
     low = problem.lead_time - 2 * (cycle.mean + problem.flow.alpha * problem.lead_time) / (1 - target) - noise
@@ -127,11 +127,11 @@ def first_guess(objective: Objective, problem: Problem, point: Point, given: Rea
     if objective.model.at_target is not None:
         return None
     levels = levels_at(point)
-    guess, _ = normal_lead_time.at_target(problem, levels, cycle_of(problem.flow, levels))
+    guess, _ = normal_lead_time.at_target(problem, levels, objective.model.cycle(problem, levels))
     return Tracked(point, jnp.where(jnp.isnan(given), guess, given), Point(*[jnp.zeros_like(guess)] * 3))
 
 
-def examine(objective: Objective, problem: Problem, point: Point, tracked: Tracked | None, plain: Real) -> Local:
+def examine(objective: Objective, problem: Problem, point: Point, tracked: Tracked | None, plain: Truth) -> Local:
     """With `plain`, the weight is held constant, so the Jacobian is the cost's own Hessian but for its scale."""
     if tracked is not None:
         return _examine_with_search(objective, problem, point, tracked, plain)
@@ -144,7 +144,7 @@ def examine(objective: Objective, problem: Problem, point: Point, tracked: Track
     return Local(readings.value, objective.model.precision * jnp.abs(readings.value), gradient, curvature, None, 0.0)
 
 
-def _examine_with_search(objective: Objective, problem: Problem, point: Point, tracked: Tracked, plain: Real) -> Local:
+def _examine_with_search(objective: Objective, problem: Problem, point: Point, tracked: Tracked, plain: Truth) -> Local:
     """Get s nearly right by a cheap search, then eliminate it from the Newton system, which finishes the job."""
     model = objective.model
     s = _search_reorder_point(model, problem, point, tracked.at(point))

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ebbstock.model.types import Real, Sku
+from ebbstock.arrays import Floats
+from ebbstock.model.types import Sku
 from ebbstock.runtime.kernels import put, take
 from ebbstock.solver.batch import Answer, RowSolver
 from ebbstock.solver.driver import Task
@@ -20,16 +21,16 @@ _ROWS_AT_ONCE = 8192
 class OrderSizes(NamedTuple):
     """The allowed q: from `least` to `most`, and a multiple of numerator/denominator where that is not NaN."""
 
-    least: Real
-    most: Real
-    numerator: Real
-    denominator: Real
+    least: Floats
+    most: Floats
+    numerator: Floats
+    denominator: Floats
 
-    def multiple(self, count: Real) -> Real:
+    def multiple(self, count: Floats) -> Floats:
         """Dividing last makes three packs of 0.1 exactly 0.3."""
         return count * self.numerator / self.denominator
 
-    def count(self, quantity: Real) -> Real:
+    def packs_in(self, quantity: Floats) -> Floats:
         return quantity * self.denominator / self.numerator
 
 
@@ -42,7 +43,7 @@ def _as_fraction(pack: float) -> tuple[float, float]:
     return pack, 1
 
 
-def allowed_sizes(pack: Real, least: Real, most: Real, integer: bool) -> OrderSizes:
+def allowed_sizes(pack: Floats, least: Floats, most: Floats, integer: bool) -> OrderSizes:
     """NaN means no such constraint. A row with no allowed q comes back with `least` above `most`."""
     packs, positions = np.unique(np.nan_to_num(pack, nan=1.0 if integer else np.nan), return_inverse=True)
     fractions = np.array([_as_fraction(p) if p > 0 else (np.nan, 1) for p in packs], dtype=float).reshape(-1, 2)
@@ -51,8 +52,8 @@ def allowed_sizes(pack: Real, least: Real, most: Real, integer: bool) -> OrderSi
     sizes = OrderSizes(
         np.nan_to_num(least), np.where(np.isnan(most), np.inf, most), numerator, denominator ** (not integer)
     )
-    fewest = np.maximum(np.ceil(sizes.count(sizes.least) - _ROUNDING), 1)
-    greatest = np.floor(sizes.count(sizes.most) + _ROUNDING)
+    fewest = np.maximum(np.ceil(sizes.packs_in(sizes.least) - _ROUNDING), 1)
+    greatest = np.floor(sizes.packs_in(sizes.most) + _ROUNDING)
     packed = ~np.isnan(numerator)
     highest = np.where(packed, sizes.multiple(greatest), sizes.most)
     return sizes._replace(
@@ -61,12 +62,12 @@ def allowed_sizes(pack: Real, least: Real, most: Real, integer: bool) -> OrderSi
     )
 
 
-def _cost(sku: Sku, answer: Answer) -> Real:
+def _cost(sku: Sku[Floats], answer: Answer) -> Floats:
     usable = answer.converged & (service_shortfall(sku, answer.price.measures) == 0)
     return np.where(usable, answer.price.measures.controllable_cost, np.inf)
 
 
-def constrain(solver: RowSolver, sku: Sku, sizes: OrderSizes, integer: bool, free: Answer) -> Answer:
+def constrain(solver: RowSolver, sku: Sku[Floats], sizes: OrderSizes, integer: bool, free: Answer) -> Answer:
     """Walk outwards from the free optimum through the allowed q, optimising the other levels for each.
 
     The cost at a fixed q bounds what any rounding of its levels can cost, so a side ends once that passes the best.
@@ -78,7 +79,7 @@ def constrain(solver: RowSolver, sku: Sku, sizes: OrderSizes, integer: bool, fre
             put(answer, part, constrain(solver, take(sku, part), take(sizes, part), integer, take(free, part)))
         return answer
     packed, q = ~np.isnan(sizes.numerator), np.clip(free.policy.order_quantity, sizes.least, sizes.most)
-    below = np.floor(sizes.count(q) + _ROUNDING)
+    below = np.floor(sizes.packs_in(q) + _ROUNDING)
     for direction, first, rows in ((-1, below, everything), (1, below + 1, everything[packed])):
         for steps in range(solver.widest_search):
             size = np.where(packed, sizes.multiple(first + direction * steps), q)[rows]

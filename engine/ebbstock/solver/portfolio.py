@@ -1,21 +1,22 @@
 """Send each SKU of a mixed batch to its cost model, and put the answers back in order."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
+from numpy.typing import NDArray
 
-from ebbstock.model.costs import Measures
-from ebbstock.model.no_returns import EOQ, NOISY_DEMAND
-from ebbstock.model.normal_lead_time import LEAD_TIME_NORMAL
-from ebbstock.model.types import Policy, Real, Sku
-from ebbstock.model.zero_lead_time import NO_SHORTAGE, PLANNED_BACKORDERS
+from ebbstock.arrays import Floats, Indices, Mask
+from ebbstock.model.catalogue import MODEL_NAMES, Approach, assign
+from ebbstock.model.costs import CostModel, Measures, service_binds
+from ebbstock.model.types import Policy, Sku
 from ebbstock.runtime.kernels import put, take
 from ebbstock.runtime.threads import map_ahead, usable_cores
 from ebbstock.solver.batch import Answer, Price, RowSolver
 from ebbstock.solver.driver import Task
-from ebbstock.solver.exact import UNRELIABLE_ABOVE, ExactSolver
+from ebbstock.solver.inverted import UNRELIABLE_ABOVE, InvertedSolver
 from ebbstock.solver.objective import Objective
 from ebbstock.solver.order_sizes import OrderSizes, constrain
 from ebbstock.solver.sensitivity import OUTPUTS, derivatives
@@ -23,11 +24,13 @@ from ebbstock.solver.whole_levels import service_shortfall
 
 Columns = TypeVar("Columns")
 
-MODEL_NAMES = ("eoq", "no_shortage", "planned_backorders", "lead_time_normal", "lead_time_exact")
+# Which rows ask for which approach.
+Asked = Sequence[tuple[Approach, Mask | bool]]
+_SOLVERS = {"closed form": RowSolver, "inverted": InvertedSolver}
 
 
 class Settings(NamedTuple):
-    exact: Real = False  # for all rows, or for each
+    approach: Approach
     method: str = "newton"
     integer: bool = False
     derivatives: bool = False
@@ -35,45 +38,36 @@ class Settings(NamedTuple):
 
 class Solved(NamedTuple):
     answer: Answer
-    model: Real  # index into MODEL_NAMES
-    fell_back: Real  # from the exact model to the normal one
-    constraint_cost: Real
-    normal_policy_cost: Real  # its true cost; NaN unless the exact model was used
-    derivatives: Real | None
+    model: NDArray[np.int8]  # index into MODEL_NAMES
+    fell_back: Mask  # to the model's rival
+    constraint_cost: Floats
+    rival_policy_cost: Floats  # its true cost; NaN unless the model has a rival
+    derivatives: Floats | None
 
 
 class Priced(NamedTuple):
     price: Price
-    model: Real
-    fell_back: Real
+    model: NDArray[np.int8]
+    fell_back: Mask
 
 
-def _groups(sku: Sku, exact: Real, method: str) -> Iterator[tuple[RowSolver, Real]]:
-    """Each cost model that is needed, with its rows. The first condition that a row meets decides."""
-    no_returns, instant = sku.return_fraction == 0, sku.lead_time == 0
-    noisy = (sku.demand_sd > 0) & ~instant
-    service = sku.service_level * (sku.holding_cost + sku.backorder_cost) > sku.backorder_cost
-    choices: list[tuple[Real, RowSolver]] = [
-        (no_returns & ~noisy, RowSolver(Objective(EOQ), method)),
-        (instant & (sku.backorder_cost == 0) & ~service, RowSolver(Objective(NO_SHORTAGE), method)),
-        (instant & ~service, RowSolver(Objective(PLANNED_BACKORDERS), method)),
-        (instant, RowSolver(Objective(PLANNED_BACKORDERS, service_bound=True), method)),
-        (np.logical_not(exact), RowSolver(Objective(LEAD_TIME_NORMAL), method)),
-    ]
-    for bound in (False, True):
-        choices.append((no_returns & (service == bound), RowSolver(Objective(NOISY_DEMAND, bound), method)))
-        choices += [((noisy == n) & (service == bound), ExactSolver(n, bound, method)) for n in (False, True)]
-    left = np.ones(len(no_returns), bool)
-    for condition, solver in choices:
-        if len(rows := np.flatnonzero(left & condition)):
-            left[rows] = False
-            yield solver, rows
+def _solver_for(model: CostModel, method: str, service_bound: bool = False) -> RowSolver:
+    return _SOLVERS[model.solver](Objective(model, service_bound), method)
 
 
-def _by_model(sku: Sku, settings: Settings, work: Callable[..., Columns], *columns: Any) -> Columns:
-    count, groups = len(sku.demand_rate), list(_groups(sku, settings.exact, settings.method))
+def _groups(sku: Sku[Floats], asked: Asked, method: str) -> Iterator[tuple[RowSolver, Indices]]:
+    for model, taken in assign(sku, asked):
+        # A service level needs code of its own only where the reorder point has to be searched for.
+        bound = service_binds(sku) if model.at_target is None else False
+        for wanted in (False, True):
+            if len(rows := np.flatnonzero(taken & (bound == wanted))):
+                yield _solver_for(model, method, wanted), rows
 
-    def work_on(group: tuple[RowSolver, Real]) -> Columns:
+
+def _by_model(sku: Sku[Floats], asked: Asked, method: str, work: Callable[..., Columns], *columns: Any) -> Columns:
+    count, groups = len(sku.demand_rate), list(_groups(sku, asked, method))
+
+    def work_on(group: tuple[RowSolver, Indices]) -> Columns:
         solver, rows = group
         with np.errstate(all="ignore"):
             return work(solver, *((sku, *columns) if len(rows) == count else take((sku, *columns), rows)))
@@ -88,11 +82,11 @@ def _by_model(sku: Sku, settings: Settings, work: Callable[..., Columns], *colum
     return merged
 
 
-def _model_column(solver: RowSolver, count: int) -> Real:
+def _model_column(solver: RowSolver, count: int) -> NDArray[np.int8]:
     return np.full(count, MODEL_NAMES.index(solver.objective.model.name), np.int8)
 
 
-def _solve_one_model(solver: RowSolver, sku: Sku, sizes: OrderSizes | None, settings: Settings) -> Solved:
+def _solve_one_model(solver: RowSolver, sku: Sku[Floats], sizes: OrderSizes | None, settings: Settings) -> Solved:
     count = len(sku.demand_rate)
     answer, extra, bound = solver.optimise(Task(sku)), np.zeros(count), np.zeros(count, bool)
     if sizes is not None:
@@ -109,21 +103,23 @@ def _solve_one_model(solver: RowSolver, sku: Sku, sizes: OrderSizes | None, sett
     return Solved(answer, _model_column(solver, count), np.zeros(count, bool), extra, np.full(count, np.nan), slopes)
 
 
-def _solve_against_normal(solver: RowSolver, sku: Sku, sizes: OrderSizes | None, settings: Settings) -> Solved:
-    """The exact model's answer, never dearer than the normal model's policy, and that model's where there is none."""
-    exact = _solve_one_model(solver, sku, sizes, settings)
-    normal = _solve_one_model(RowSolver(Objective(LEAD_TIME_NORMAL), settings.method), sku, sizes, settings)
-    truth, answer = solver.price(sku, normal.answer.policy), exact.answer
-    known = normal.answer.converged & ~(truth.error > UNRELIABLE_ABOVE)
-    exact.normal_policy_cost[known] = truth.measures.expected_total_cost[known]
+def _solve_against_rival(solver: RowSolver, sku: Sku[Floats], sizes: OrderSizes | None, settings: Settings) -> Solved:
+    """A model's answer, never dearer than its rival's policy, and the rival's where there is none."""
+    solved = _solve_one_model(solver, sku, sizes, settings)
+    if solver.objective.model.rival is None:
+        return solved
+    rival = _solve_one_model(_solver_for(solver.objective.model.rival, settings.method), sku, sizes, settings)
+    truth, answer = solver.price(sku, rival.answer.policy), solved.answer
+    known = rival.answer.converged & ~(truth.error > UNRELIABLE_ABOVE)
+    solved.rival_policy_cost[known] = truth.measures.expected_total_cost[known]
 
     cheaper = truth.measures.expected_total_cost < answer.price.measures.expected_total_cost
     rows = np.flatnonzero(known & cheaper & (service_shortfall(sku, truth.measures) == 0))
-    put((answer.policy, answer.price), rows, take((normal.answer.policy, truth), rows))
+    put((answer.policy, answer.price), rows, take((rival.answer.policy, truth), rows))
 
     rows = np.flatnonzero(~answer.converged)
-    put(exact, rows, take(normal._replace(fell_back=np.ones_like(known)), rows))
-    return exact
+    put(solved, rows, take(rival._replace(fell_back=np.ones_like(known)), rows))
+    return solved
 
 
 def _nothing_priced() -> Priced:
@@ -139,21 +135,21 @@ def _nothing_solved(settings: Settings) -> Solved:
     return Solved(answer, model, flags, numbers, numbers, slopes)
 
 
-def solve_rows(sku: Sku, sizes: OrderSizes | None, settings: Settings) -> Solved:
-    def work(solver: RowSolver, items: Sku, allowed: OrderSizes | None) -> Solved:
-        exact = solver.objective.model.name == "lead_time_exact"
-        return (_solve_against_normal if exact else _solve_one_model)(solver, items, allowed, settings)
+def solve_rows(sku: Sku[Floats], sizes: OrderSizes | None, settings: Settings) -> Solved:
+    if not len(sku.demand_rate):
+        return _nothing_solved(settings)
+    work = partial(_solve_against_rival, settings=settings)
+    return _by_model(sku, [(settings.approach, True)], settings.method, work, sizes)
 
-    return _by_model(sku, settings, work, sizes) if len(sku.demand_rate) else _nothing_solved(settings)
+
+def _price_one_model(solver: RowSolver, sku: Sku[Floats], policy: Policy[Floats]) -> Priced:
+    price, rival = solver.price(sku, policy), solver.objective.model.rival
+    priced = Priced(price, _model_column(solver, len(price.error)), price.error > UNRELIABLE_ABOVE)
+    if rival is not None and len(rows := np.flatnonzero(priced.fell_back)):
+        simpler = _price_one_model(_solver_for(rival, solver.method), *take((sku, policy), rows))
+        put((priced.price, priced.model), rows, (simpler.price, simpler.model))
+    return priced
 
 
-def price_rows(sku: Sku, policy: Policy, exact: Real) -> Priced:
-    def work(solver: RowSolver, items: Sku, policies: Policy) -> Priced:
-        price = solver.price(items, policies)
-        priced = Priced(price, _model_column(solver, len(price.error)), price.error > UNRELIABLE_ABOVE)
-        if len(rows := np.flatnonzero(priced.fell_back)):
-            normal = price_rows(take(items, rows), take(policies, rows), exact=False)
-            put((priced.price, priced.model), rows, (normal.price, normal.model))
-        return priced
-
-    return _by_model(sku, Settings(exact), work, policy) if len(sku.demand_rate) else _nothing_priced()
+def price_rows(sku: Sku[Floats], policy: Policy[Floats], asked: Asked) -> Priced:
+    return _by_model(sku, asked, "newton", _price_one_model, policy) if len(sku.demand_rate) else _nothing_priced()

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from ebbstock.model.types import Levels, Real
+from ebbstock.arrays import Real
+from ebbstock.model.types import Levels
 
 
 class Point(NamedTuple):

@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ebbstock.arrays import Floats
 from ebbstock.runtime.kernels import put, take
 from ebbstock.solver.driver import Solution, Task
 
@@ -18,8 +19,11 @@ _SAME_COST = 1e-7
 
 
 def search_order_quantity(
-    minimise: Callable[[Task], Solution], tolerance: float, task: Task, stalled: Solution
-) -> Solution:
+    minimise: Callable[[Task[Floats]], Solution[Floats]],
+    tolerance: float,
+    task: Task[Floats],
+    stalled: Solution[Floats],
+) -> Solution[Floats]:
     """Rows come back as they were unless a converged answer is as cheap as the point where they stalled."""
     each = np.arange(len(stalled.residual))
     best, least, rows = take(stalled, each), np.full(len(each), np.inf), each.repeat(len(_GRID))

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ebbstock.arrays import Floats, Indices, Mask
 from ebbstock.model.costs import Measures
-from ebbstock.model.types import Policy, Real, Sku
+from ebbstock.model.types import Policy, Sku
 from ebbstock.runtime.kernels import put, take
 from ebbstock.solver.batch import RowSolver
 
@@ -31,25 +32,25 @@ _M_MOVES = np.array([(0, 1, 0), (0, -1, 0), (0, 2, 0), (0, -2, 0)])
 
 
 class _Trial(NamedTuple):
-    levels: Real  # a row of s, M and Q for each
-    shortfall: Real  # infinite for levels that are not allowed
-    cost: Real
+    levels: Floats  # a row of s, M and Q for each
+    shortfall: Floats  # infinite for levels that are not allowed
+    cost: Floats
 
 
 # From some SKUs' row numbers and levels, to those levels or better ones nearby.
-_Judge = Callable[[Real, Real], _Trial]
+_Judge = Callable[[Indices, Floats], _Trial]
 
 
-def service_shortfall(sku: Sku, measures: Measures) -> Real:
+def service_shortfall(sku: Sku[Floats], measures: Measures[Floats]) -> Floats:
     return np.maximum(sku.service_level - measures.in_stock_probability - _ROUNDING, 0.0)
 
 
-def _beats(new: _Trial, old: _Trial) -> Real:
+def _beats(new: _Trial, old: _Trial) -> Mask:
     cheaper = (new.shortfall == 0) & (new.cost < old.cost * (1 - _NEGLIGIBLE_GAIN))
-    return (new.shortfall < old.shortfall * (1 - _NEGLIGIBLE_RELIEF)) | cheaper
+    return np.logical_or(new.shortfall < old.shortfall * (1 - _NEGLIGIBLE_RELIEF), cheaper)
 
 
-def _descend(judge: _Judge, moves: Real, most: int, ceiling: Real, rows: Real, start: Real) -> _Trial:
+def _descend(judge: _Judge, moves: Floats, most: int, ceiling: Floats, rows: Indices, start: Floats) -> _Trial:
     """Move to the best neighbour until none is better. Service costs money, so it is not sought above `ceiling`."""
     best, stride, going = judge(rows, start), np.ones(len(rows)), np.arange(len(rows))
     for _ in range(most):
@@ -69,7 +70,7 @@ def _descend(judge: _Judge, moves: Real, most: int, ceiling: Real, rows: Real, s
     return best
 
 
-def _follow_boundary(judge: _Judge, ceiling: Real, rows: Real, start: Real) -> _Trial:
+def _follow_boundary(judge: _Judge, ceiling: Floats, rows: Indices, start: Floats) -> _Trial:
     """Under a service level a good move changes several levels at once, by unequal amounts, and no neighbour is one.
 
     So the searches are nested: each s gets its best M, and each M its best Q, which puts it on the boundary.
@@ -77,12 +78,12 @@ def _follow_boundary(judge: _Judge, ceiling: Real, rows: Real, start: Real) -> _
 
     together = partial(_descend, judge, _JOINT_MOVES, _MOST_NESTED_MOVES, ceiling)
 
-    def with_best_Q(rows: Real, levels: Real) -> _Trial:
+    def with_best_Q(rows: Indices, levels: Floats) -> _Trial:
         s, M, Q = levels.T
         allowed = np.stack([s, np.maximum(M, 0), np.maximum(Q, M)], axis=1)
         return _descend(judge, _Q_MOVES, _MOST_NESTED_MOVES, ceiling, rows, allowed)
 
-    def with_best_M(rows: Real, levels: Real) -> _Trial:
+    def with_best_M(rows: Indices, levels: Floats) -> _Trial:
         # Q alone would reach the boundary far from its cheap part, where Q − M is about what it was.
         found = together(rows, levels)
         # Under the normal model, keeping a little more can lower the service where keeping much more raises it.
@@ -112,10 +113,14 @@ def _follow_boundary(judge: _Judge, ceiling: Real, rows: Real, start: Real) -> _
     return best
 
 
-def round_levels(solver: RowSolver, sku: Sku, policy: Policy, cost: Real, to_beat: Real) -> Policy:
+def round_levels(
+    solver: RowSolver, sku: Sku[Floats], policy: Policy[Floats], cost: Floats, to_beat: Floats
+) -> Policy[Floats]:
     """Whole levels near those of `policy`, which costs `cost`. Little is spent on any dearer than `to_beat`."""
     quick = solver.objective.model.precision < 1e-9
-    start = np.round(np.stack([policy.reorder_point, policy.dispose_down_to_offset, policy.keep_offset], axis=1))
+    start: Floats = np.round(
+        np.stack([policy.reorder_point, policy.dispose_down_to_offset, policy.keep_offset], axis=1)
+    )
     promised = sku.service_level > 0
     lowest_s = np.where((sku.backorder_cost > 0) | promised, -np.inf, np.ceil(policy.reorder_point * (1 - _ROUNDING)))
     nested = promised & (cost < _SLOW_MOVER_UNITS * sku.holding_cost)
@@ -124,7 +129,7 @@ def round_levels(solver: RowSolver, sku: Sku, policy: Policy, cost: Real, to_bea
     # A service level is a promise, so it is checked on the final price, not on an estimate.
     closely = not quick and solver.objective.service_bound
 
-    def judge(rows: Real, levels: Real) -> _Trial:
+    def judge(rows: Indices, levels: Floats) -> _Trial:
         s, M, Q = levels.T
         trial = _Trial(levels.copy(), np.full(len(rows), np.inf), np.full(len(rows), np.inf))
         allowed = (M >= 0) & (M <= Q) & (s >= lowest_s[rows])
