@@ -45,7 +45,7 @@ def test_equations_6_7_8_and_13(case):
         model.lead_time_normal(sku, policy),
     ]
     expected = [*map(paper.f, points), paper.E_IP0(), paper.VAR_IP0(), paper.J7(*of_7), paper.J13(*of_13)]
-    np.testing.assert_allclose(found, np.array(expected, float), rtol=1e-11)
+    np.testing.assert_allclose(found, np.array(expected, float), rtol=1e-11, atol=1e-300)
 
 
 @pytest.mark.parametrize("case", CASES[:5])

@@ -10,7 +10,8 @@ from ebbstock.model.public import (
     no_shortage,
     planned_backorders,
 )
-from ebbstock.model.types import Policy, Sku
+from ebbstock.model.sku import Sku
+from ebbstock.model.types import Policy
 
 __all__ = [
     "Policy",

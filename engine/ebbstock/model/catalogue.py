@@ -10,7 +10,7 @@ from ebbstock.model.costs import CostModel
 from ebbstock.model.exact_lead_time import LEAD_TIME_EXACT, LEAD_TIME_EXACT_NOISY
 from ebbstock.model.no_returns import EOQ, NOISY_DEMAND
 from ebbstock.model.normal_lead_time import LEAD_TIME_NORMAL
-from ebbstock.model.types import Sku
+from ebbstock.model.types import Item
 from ebbstock.model.zero_lead_time import NO_SHORTAGE, PLANNED_BACKORDERS
 
 
@@ -52,7 +52,7 @@ def approach_of(model_name: str | None) -> Approach:
     return next((a for a in APPROACHES if any(model.name == model_name for model in a.models)), APPROACHES[0])
 
 
-def assign(sku: Sku[Floats], asked: Iterable[tuple[Approach, Mask | bool]]) -> Iterator[tuple[CostModel, Mask]]:
+def assign(sku: Item[Floats], asked: Iterable[tuple[Approach, Mask | bool]]) -> Iterator[tuple[CostModel, Mask]]:
     """Each model that is needed, with its rows, given which rows ask for which approach."""
     found: dict[CostModel, Mask] = {}
     for approach, rows in asked:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ebbstock.arrays import Floats, Mask, Number, Real
 from ebbstock.model.cycle import Cycle, steady_cycle
-from ebbstock.model.types import Levels, Policy, Problem, Sku, Stock, to_levels, to_problem
+from ebbstock.model.types import Item, Levels, Policy, Problem, Stock, to_levels, to_problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +17,7 @@ class CostModel:
     """How a policy turns into orders, disposals, stock on hand and backorders. `catalogue.py` lists them."""
 
     name: str
-    takes: Callable[[Sku[Floats]], Mask]  # which rows, of those that no earlier model in the list took
+    takes: Callable[[Item[Floats]], Mask]  # which rows, of those that no earlier model in the list took
     stock: Callable[[Problem, Levels, Cycle, Real], Stock]
     start: Callable[[Problem], Levels]
     # The reorder point that meets the stockout target, with its stock. Without it, the solver searches for one.
@@ -43,11 +43,11 @@ class CostModel:
         return self.name + self.variant
 
 
-def every_row(sku: Sku[Floats]) -> Mask:
+def every_row(sku: Item[Floats]) -> Mask:
     return np.ones(len(sku.demand_rate), bool)
 
 
-def service_binds(sku: Sku[Floats]) -> Mask:
+def service_binds(sku: Item[Floats]) -> Mask:
     """Whether the service level asks for more than the backorder cost does."""
     return sku.service_level * (sku.holding_cost + sku.backorder_cost) > sku.backorder_cost
 
@@ -84,7 +84,7 @@ def controllable_cost(problem: Problem, cycle: Cycle, stock: Stock) -> Real:
     return keeping + problem.refurbishment * _refurbished_stock(problem, cycle) + per_cycle * cycle.frequency
 
 
-def measures_of(sku: Sku, problem: Problem, levels: Levels, cycle: Cycle, stock: Stock) -> Measures:
+def measures_of(sku: Item, problem: Problem, levels: Levels, cycle: Cycle, stock: Stock) -> Measures:
     size = sku.mean_return_size
     cycles = sku.demand_rate / size * cycle.frequency
     disposals = jnp.where(cycle.too_rare, 0.0, cycles * cycle.disposals)
@@ -104,7 +104,7 @@ def measures_of(sku: Sku, problem: Problem, levels: Levels, cycle: Cycle, stock:
     return Measures(sum(costs), *costs, on_hand, backorders, in_stock, orders, disposals, disposed, controllable)
 
 
-def measure(model: CostModel, sku: Sku, policy: Policy, ripple_phase: Real = float("nan")) -> Measures:
+def measure(model: CostModel, sku: Item, policy: Policy, ripple_phase: Real = float("nan")) -> Measures:
     problem, levels = to_problem(sku)._replace(ripple_phase=ripple_phase), to_levels(sku, policy)
     cycle = model.cycle(problem, levels)
     stock = model.stock(problem, levels, cycle, policy.reorder_point / sku.mean_return_size)

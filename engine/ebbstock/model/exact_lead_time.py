@@ -16,7 +16,7 @@ from ebbstock.model.complex_pairs import Complex
 from ebbstock.model.costs import CostModel, every_row, mean_net_inventory
 from ebbstock.model.cycle import Cycle, below
 from ebbstock.model.integrals import normal_density
-from ebbstock.model.types import Levels, Problem, Sku, Stock
+from ebbstock.model.types import Item, Levels, Problem, Stock
 
 # The inversion folds in later backorders with weight e^{−A}, and multiplies rounding errors by e^{A/2}.
 _DAMPING = 15.0
@@ -134,7 +134,7 @@ def _start(problem: Problem) -> Levels:
     return Levels(q, without.M, without.gap + 0.05 * q)
 
 
-def _has_noise(sku: Sku[Floats]) -> Mask:
+def _has_noise(sku: Item[Floats]) -> Mask:
     return sku.demand_sd > 0
 
 

@@ -8,7 +8,7 @@ from ebbstock.model import normal_lead_time
 from ebbstock.model.costs import CostModel
 from ebbstock.model.cycle import Cycle
 from ebbstock.model.integrals import normal_density
-from ebbstock.model.types import Levels, Problem, Sku, Stock
+from ebbstock.model.types import Item, Levels, Problem, Stock
 
 
 def _planned_stockout(problem: Problem) -> Real:
@@ -49,11 +49,11 @@ def _noisy_stock(problem: Problem, levels: Levels, cycle: Cycle, reorder_point: 
     return Stock(lowest + levels.q / 2 + backorders, backorders, sd * (low[0] - high[0]) / levels.q)
 
 
-def _is_deterministic(sku: Sku[Floats]) -> Mask:
+def _is_deterministic(sku: Item[Floats]) -> Mask:
     return _has_no_returns(sku) & ~((sku.demand_sd > 0) & (sku.lead_time > 0))
 
 
-def _has_no_returns(sku: Sku[Floats]) -> Mask:
+def _has_no_returns(sku: Item[Floats]) -> Mask:
     return sku.return_fraction <= 0
 
 

@@ -4,13 +4,13 @@ import numpy as np
 
 from ebbstock.arrays import Floats, Mask
 from ebbstock.model.costs import Measures
-from ebbstock.model.types import Policy, Sku
+from ebbstock.model.types import Item, Policy
 
 # The weights below were fitted so that this separates policies that cost over 7% more than the exact model's.
 _POOR_ABOVE = 0.07
 
 
-def is_poorly_normal(sku: Sku[Floats], policy: Policy[Floats], measures: Measures[Floats]) -> Mask:
+def is_poorly_normal(sku: Item[Floats], policy: Policy[Floats], measures: Measures[Floats]) -> Mask:
     """Add up the ways in which net inventory is not normal, each as a rough share of the controllable cost."""
     lead_time, size, chances = sku.lead_time, sku.mean_return_size, sku.disposal_opportunity_rate
     returned = sku.return_fraction * sku.demand_rate
@@ -36,4 +36,5 @@ def is_poorly_normal(sku: Sku[Floats], policy: Policy[Floats], measures: Measure
     in_time = chances * lead_time / (2 + chances * lead_time)
     cancellable = np.minimum(2 * returned * lead_time * size / variance, 1) * in_time
     disposals_missed = stocking * cancellable * (stocking / (stocking + disposing)) ** 2
-    return np.greater(shape + 0.15 * disposals_missed, _POOR_ABOVE * measures.controllable_cost)
+    poor: Mask = shape + 0.15 * disposals_missed > _POOR_ABOVE * measures.controllable_cost
+    return poor

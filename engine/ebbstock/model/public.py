@@ -14,7 +14,8 @@ from ebbstock.model.cycle import Cycle, below, density_at, steady_cycle
 from ebbstock.model.exact_lead_time import LEAD_TIME_EXACT, LEAD_TIME_EXACT_NOISY
 from ebbstock.model.no_returns import EOQ, NOISY_DEMAND
 from ebbstock.model.normal_lead_time import LEAD_TIME_NORMAL
-from ebbstock.model.types import Flow, Levels, Policy, Sku, to_levels, to_problem
+from ebbstock.model.sku import Sku
+from ebbstock.model.types import Flow, Item, Levels, Policy, to_levels, to_problem
 from ebbstock.model.zero_lead_time import NO_SHORTAGE, PLANNED_BACKORDERS
 
 Arguments = ParamSpec("Arguments")
@@ -61,7 +62,7 @@ def eoq(sku: Sku[Any], policy: Policy[Any]) -> Real:
     >>> print(f"{eoq(item, Policy(0, 304.04678)):.6f}")
     68.410526
     """
-    return measure(EOQ, sku._replace(return_fraction=0.0, mean_return_size=1.0), policy).expected_total_cost
+    return measure(EOQ, Item(*sku)._replace(return_fraction=0.0, mean_return_size=1.0), policy).expected_total_cost
 
 
 @_in_float64
@@ -79,7 +80,7 @@ def no_shortage(sku: Sku[Any], policy: Policy[Any]) -> Real:
     >>> print(f"{no_shortage(item, Policy(0, 33.49, 114.9, 151.55)):.2f}")
     1470.10
     """
-    return measure(NO_SHORTAGE, sku, policy).expected_total_cost
+    return measure(NO_SHORTAGE, Item(*sku), policy).expected_total_cost
 
 
 @_in_float64
@@ -93,7 +94,7 @@ def planned_backorders(sku: Sku[Any], policy: Policy[Any]) -> Real:
     Returns:
         J, in money per time unit.
     """
-    return measure(PLANNED_BACKORDERS, sku, policy).expected_total_cost
+    return measure(PLANNED_BACKORDERS, Item(*sku), policy).expected_total_cost
 
 
 @_in_float64
@@ -107,7 +108,7 @@ def lead_time_normal(sku: Sku[Any], policy: Policy[Any]) -> Real:
     Returns:
         J, in money per time unit.
     """
-    return measure(LEAD_TIME_NORMAL, sku, policy).expected_total_cost
+    return measure(LEAD_TIME_NORMAL, Item(*sku), policy).expected_total_cost
 
 
 @_in_float64
@@ -125,9 +126,9 @@ def lead_time_exact(sku: Sku[Any], policy: Policy[Any]) -> Real:
     """
     has_returns, is_noisy = sku.return_fraction > 0, sku.demand_sd > 0
     # Under vmap every branch runs, so each gets values at which it and its derivatives are finite.
-    returning = sku._replace(return_fraction=jnp.where(has_returns, sku.return_fraction, 0.5))
+    returning = Item(*sku)._replace(return_fraction=jnp.where(has_returns, sku.return_fraction, 0.5))
     some_noise = jnp.where(is_noisy, sku.demand_sd, policy.order_quantity)
-    none = sku._replace(return_fraction=0.0, mean_return_size=1.0)
+    none = Item(*sku)._replace(return_fraction=0.0, mean_return_size=1.0)
     branches = (
         lambda: measure(EOQ, none, policy),
         lambda: measure(NOISY_DEMAND, none._replace(demand_sd=some_noise), policy),
@@ -148,7 +149,7 @@ def _branch(condition: Truth, if_true: Callable[..., Real], if_false: Callable[.
 
 
 def _stationary(sku: Sku, policy: Policy) -> tuple[Flow, Levels, Cycle]:
-    problem, levels = to_problem(sku), to_levels(sku, policy)
+    problem, levels = to_problem(Item(*sku)), to_levels(Item(*sku), policy)
     return problem.flow, levels, steady_cycle(problem, levels)
 
 
@@ -164,7 +165,8 @@ def density(sku: Sku[Any], policy: Policy[Any], x: Real | Floats) -> Real:
     Returns:
         The density, per unit of stock.
     """
-    return density_at(*_stationary(sku, policy), x / sku.mean_return_size) / sku.mean_return_size
+    size: Real = sku.mean_return_size
+    return density_at(*_stationary(sku, policy), jnp.asarray(x) / size) / size
 
 
 @_in_float64

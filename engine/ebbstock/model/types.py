@@ -8,29 +8,8 @@ from jax.scipy.special import ndtri
 from ebbstock.arrays import ZERO, Number, Real
 
 
-class Sku(NamedTuple, Generic[Number]):
-    """One item's parameters. All rates, costs per time and the lead time share one time unit.
-
-    Zero means "not given" for `backorder_cost` and `service_level`. Without returns, `mean_return_size` may be
-    any positive number.
-
-    Args:
-        demand_rate: D, units per time, before returns.
-        return_fraction: α, the share of demand that comes back.
-        mean_return_size: 1/μ, units in a returned batch.
-        disposal_opportunity_rate: θ, chances to dispose per time.
-        holding_cost: h, money per unit per time.
-        order_fixed_cost: K1, money per order.
-        order_unit_cost: C1, money per unit.
-        disposal_fixed_cost: K2, money per disposal.
-        disposal_unit_cost: C2, money per unit; negative for salvage revenue.
-        lead_time: L, in time units.
-        backorder_cost: b, money per unit per time.
-        refurbishment_cost: C3, money per unit of returned stock per time.
-        return_unit_cost: Money per returned unit.
-        demand_sd: The standard deviation of demand over one time unit, in units.
-        service_level: The least share of time without backorders. It changes no cost.
-    """
+class Item(NamedTuple, Generic[Number]):
+    """The public `Sku`, whose fields cannot grow without breaking `vmap` over it, then any that some models add."""
 
     demand_rate: Number
     return_fraction: Number
@@ -118,7 +97,7 @@ def flow_of(alpha: Real, eta: Real) -> Flow:
     return Flow(alpha, a, eta, rho, 1 / rho, 1 / (rho + eta))
 
 
-def to_problem(sku: Sku) -> Problem:
+def to_problem(sku: Item) -> Problem:
     """Measure stock in mean returns, time in what demand takes to drain one, and money in what holding it costs."""
     size = sku.mean_return_size
     time = size / sku.demand_rate
@@ -140,12 +119,12 @@ def to_problem(sku: Sku) -> Problem:
     )
 
 
-def to_levels(sku: Sku, policy: Policy) -> Levels:
+def to_levels(sku: Item, policy: Policy) -> Levels:
     size = sku.mean_return_size
     gap = policy.keep_offset - policy.dispose_down_to_offset
     return Levels(policy.order_quantity / size, policy.dispose_down_to_offset / size, gap / size)
 
 
-def to_policy(sku: Sku, levels: Levels, reorder_point: Real) -> Policy:
+def to_policy(sku: Item, levels: Levels, reorder_point: Real) -> Policy:
     size = sku.mean_return_size
     return Policy(reorder_point * size, levels.q * size, levels.M * size, (levels.M + levels.gap) * size)

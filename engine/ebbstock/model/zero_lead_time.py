@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from ebbstock.arrays import Floats, Mask, Real
 from ebbstock.model.costs import CostModel
 from ebbstock.model.cycle import Cycle, below
-from ebbstock.model.types import Levels, Problem, Sku, Stock
+from ebbstock.model.types import Item, Levels, Problem, Stock
 
 
 def _no_shortage_stock(problem: Problem, levels: Levels, cycle: Cycle, reorder_point: Real) -> Stock:
@@ -57,11 +57,11 @@ def start_with_backorders(problem: Problem) -> Levels:
     return _start(problem, (1 - short) ** 2 + problem.backorder_cost * short**2)
 
 
-def _arrives_at_once(sku: Sku[Floats]) -> Mask:
+def _arrives_at_once(sku: Item[Floats]) -> Mask:
     return sku.lead_time <= 0
 
 
-def _is_never_short(sku: Sku[Floats]) -> Mask:
+def _is_never_short(sku: Item[Floats]) -> Mask:
     return _arrives_at_once(sku) & (sku.backorder_cost <= 0) & (sku.service_level <= 0)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ebbstock.arrays import NAN, Floats, Mask
 from ebbstock.model.costs import CostModel, Measures, measure
-from ebbstock.model.types import Policy, Sku
+from ebbstock.model.types import Item, Policy
 from ebbstock.runtime.kernels import put, run_rows, take
 from ebbstock.solver.driver import METHODS, Solution, Task, minimise
 from ebbstock.solver.objective import Objective
@@ -29,7 +29,7 @@ class Answer(NamedTuple):
 
 
 def measure_rows(
-    model: CostModel, sku: Sku[Floats], policy: Policy[Floats], ripple_phase: Floats = NAN
+    model: CostModel, sku: Item[Floats], policy: Policy[Floats], ripple_phase: Floats = NAN
 ) -> Measures[Floats]:
     columns = (sku, policy, ripple_phase)
     measures: Measures[Floats] = run_rows(
@@ -63,11 +63,11 @@ class RowSolver:
     def __init__(self, objective: Objective, method: str) -> None:
         self.objective, self.method = objective, method
 
-    def estimate(self, sku: Sku[Floats], policy: Policy[Floats]) -> Measures[Floats]:
+    def estimate(self, sku: Item[Floats], policy: Policy[Floats]) -> Measures[Floats]:
         """Measures good enough to compare policies by."""
         return measure_rows(self.objective.model, sku, policy)
 
-    def price(self, sku: Sku[Floats], policy: Policy[Floats]) -> Price:
+    def price(self, sku: Item[Floats], policy: Policy[Floats]) -> Price:
         return Price(self.estimate(sku, policy), np.full(len(sku.demand_rate), np.nan))
 
     def optimise(self, task: Task[Floats]) -> Answer:

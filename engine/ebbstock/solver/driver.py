@@ -8,7 +8,7 @@ import jax.numpy as jnp
 
 from ebbstock.arrays import INFINITY, NAN, ZERO, Number, Real, Truth
 from ebbstock.model.costs import Measures, measures_of
-from ebbstock.model.types import Levels, Policy, Problem, Sku, to_levels, to_policy, to_problem
+from ebbstock.model.types import Item, Levels, Policy, Problem, to_levels, to_policy, to_problem
 from ebbstock.runtime.staging import staged
 from ebbstock.solver.newton import choose, newton_step, safeguarded_newton
 from ebbstock.solver.objective import Objective, Tracked, examine, first_guess
@@ -49,7 +49,7 @@ METHODS = {
 
 
 class Task(NamedTuple, Generic[Number]):
-    sku: Sku[Number]
+    sku: Item[Number]
     min_order_quantity: Number = ZERO
     max_order_quantity: Number = INFINITY
     start: Policy[Number] = _LEFT_TO_THE_MODEL

@@ -4,7 +4,7 @@ import numpy as np
 
 from ebbstock.arrays import Floats
 from ebbstock.model.costs import CostModel
-from ebbstock.model.types import Policy, Sku
+from ebbstock.model.types import Item, Policy
 from ebbstock.runtime.kernels import put, take
 from ebbstock.solver.batch import Answer, Price, RowSolver, measure_rows, minimise_rows, within_limits
 from ebbstock.solver.driver import Solution, Task
@@ -23,7 +23,7 @@ _NEWTON_STEPS = 30
 _SETTLING_STEPS = 40
 
 
-def stockout_target(sku: Sku[Floats]) -> Floats:
+def stockout_target(sku: Item[Floats]) -> Floats:
     return np.minimum(sku.holding_cost / (sku.holding_cost + sku.backorder_cost), 1 - sku.service_level)
 
 
@@ -35,7 +35,7 @@ class InvertedSolver(RowSolver):
         """From the coarsest inversion to the finest."""
         return self.objective.model, *self.objective.model.finer
 
-    def price(self, sku: Sku[Floats], policy: Policy[Floats]) -> Price:
+    def price(self, sku: Item[Floats], policy: Policy[Floats]) -> Price:
         """The error given is the difference from the next coarser inversion, so it errs on the high side."""
         rows = np.arange(len(sku.demand_rate))
         price = Price(self.estimate(sku, policy), np.full(len(rows), np.inf))
@@ -106,7 +106,7 @@ class InvertedSolver(RowSolver):
             put(solution, rows[better], take(tried, better))
             phase[rows[better]], best[rows[better]] = np.nan, tried.controllable_cost[better]
 
-    def _settle_reorder_point(self, sku: Sku[Floats], policy: Policy[Floats]) -> Price:
+    def _settle_reorder_point(self, sku: Item[Floats], policy: Policy[Floats]) -> Price:
         """Move s, in place, until the finely inverted true cost meets the stockout target; and price the result.
 
         A service level is a promise, and is met closely. Otherwise the cost is flat in s, and near is enough.

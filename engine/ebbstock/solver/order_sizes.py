@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ebbstock.arrays import Floats
-from ebbstock.model.types import Sku
+from ebbstock.model.types import Item
 from ebbstock.runtime.kernels import put, take
 from ebbstock.solver.batch import Answer, RowSolver
 from ebbstock.solver.driver import Task
@@ -62,12 +62,12 @@ def allowed_sizes(pack: Floats, least: Floats, most: Floats, integer: bool) -> O
     )
 
 
-def _cost(sku: Sku[Floats], answer: Answer) -> Floats:
+def _cost(sku: Item[Floats], answer: Answer) -> Floats:
     usable = answer.converged & (service_shortfall(sku, answer.price.measures) == 0)
     return np.where(usable, answer.price.measures.controllable_cost, np.inf)
 
 
-def constrain(solver: RowSolver, sku: Sku[Floats], sizes: OrderSizes, integer: bool, free: Answer) -> Answer:
+def constrain(solver: RowSolver, sku: Item[Floats], sizes: OrderSizes, integer: bool, free: Answer) -> Answer:
     """Walk outwards from the free optimum through the allowed q, optimising the other levels for each.
 
     The cost at a fixed q bounds what any rounding of its levels can cost, so a side ends once that passes the best.

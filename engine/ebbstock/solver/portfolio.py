@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ebbstock.arrays import Floats, Indices, Mask
 from ebbstock.model.catalogue import MODEL_NAMES, Approach, assign
 from ebbstock.model.costs import CostModel, Measures, service_binds
-from ebbstock.model.types import Policy, Sku
+from ebbstock.model.types import Item, Policy
 from ebbstock.runtime.kernels import put, take
 from ebbstock.runtime.threads import map_ahead, usable_cores
 from ebbstock.solver.batch import Answer, Price, RowSolver
@@ -55,7 +55,7 @@ def _solver_for(model: CostModel, method: str, service_bound: bool = False) -> R
     return _SOLVERS[model.solver](Objective(model, service_bound), method)
 
 
-def _groups(sku: Sku[Floats], asked: Asked, method: str) -> Iterator[tuple[RowSolver, Indices]]:
+def _groups(sku: Item[Floats], asked: Asked, method: str) -> Iterator[tuple[RowSolver, Indices]]:
     for model, taken in assign(sku, asked):
         # A service level needs code of its own only where the reorder point has to be searched for.
         bound = service_binds(sku) if model.at_target is None else False
@@ -64,7 +64,7 @@ def _groups(sku: Sku[Floats], asked: Asked, method: str) -> Iterator[tuple[RowSo
                 yield _solver_for(model, method, wanted), rows
 
 
-def _by_model(sku: Sku[Floats], asked: Asked, method: str, work: Callable[..., Columns], *columns: Any) -> Columns:
+def _by_model(sku: Item[Floats], asked: Asked, method: str, work: Callable[..., Columns], *columns: Any) -> Columns:
     count, groups = len(sku.demand_rate), list(_groups(sku, asked, method))
 
     def work_on(group: tuple[RowSolver, Indices]) -> Columns:
@@ -86,7 +86,7 @@ def _model_column(solver: RowSolver, count: int) -> NDArray[np.int8]:
     return np.full(count, MODEL_NAMES.index(solver.objective.model.name), np.int8)
 
 
-def _solve_one_model(solver: RowSolver, sku: Sku[Floats], sizes: OrderSizes | None, settings: Settings) -> Solved:
+def _solve_one_model(solver: RowSolver, sku: Item[Floats], sizes: OrderSizes | None, settings: Settings) -> Solved:
     count = len(sku.demand_rate)
     answer, extra, bound = solver.optimise(Task(sku)), np.zeros(count), np.zeros(count, bool)
     if sizes is not None:
@@ -103,7 +103,7 @@ def _solve_one_model(solver: RowSolver, sku: Sku[Floats], sizes: OrderSizes | No
     return Solved(answer, _model_column(solver, count), np.zeros(count, bool), extra, np.full(count, np.nan), slopes)
 
 
-def _solve_against_rival(solver: RowSolver, sku: Sku[Floats], sizes: OrderSizes | None, settings: Settings) -> Solved:
+def _solve_against_rival(solver: RowSolver, sku: Item[Floats], sizes: OrderSizes | None, settings: Settings) -> Solved:
     """A model's answer, never dearer than its rival's policy, and the rival's where there is none."""
     solved = _solve_one_model(solver, sku, sizes, settings)
     if solver.objective.model.rival is None:
@@ -131,18 +131,18 @@ def _nothing_priced() -> Priced:
 def _nothing_solved(settings: Settings) -> Solved:
     (price, model, flags), numbers = _nothing_priced(), np.empty(0)
     answer = Answer(Policy(numbers, numbers, numbers, numbers), price, numbers, numbers, flags, numbers)
-    slopes = np.empty((0, len(OUTPUTS), len(Sku._fields))) if settings.derivatives else None
+    slopes = np.empty((0, len(OUTPUTS), len(Item._fields))) if settings.derivatives else None
     return Solved(answer, model, flags, numbers, numbers, slopes)
 
 
-def solve_rows(sku: Sku[Floats], sizes: OrderSizes | None, settings: Settings) -> Solved:
+def solve_rows(sku: Item[Floats], sizes: OrderSizes | None, settings: Settings) -> Solved:
     if not len(sku.demand_rate):
         return _nothing_solved(settings)
     work = partial(_solve_against_rival, settings=settings)
     return _by_model(sku, [(settings.approach, True)], settings.method, work, sizes)
 
 
-def _price_one_model(solver: RowSolver, sku: Sku[Floats], policy: Policy[Floats]) -> Priced:
+def _price_one_model(solver: RowSolver, sku: Item[Floats], policy: Policy[Floats]) -> Priced:
     price, rival = solver.price(sku, policy), solver.objective.model.rival
     priced = Priced(price, _model_column(solver, len(price.error)), price.error > UNRELIABLE_ABOVE)
     if rival is not None and len(rows := np.flatnonzero(priced.fell_back)):
@@ -151,5 +151,5 @@ def _price_one_model(solver: RowSolver, sku: Sku[Floats], policy: Policy[Floats]
     return priced
 
 
-def price_rows(sku: Sku[Floats], policy: Policy[Floats], asked: Asked) -> Priced:
+def price_rows(sku: Item[Floats], policy: Policy[Floats], asked: Asked) -> Priced:
     return _by_model(sku, asked, "newton", _price_one_model, policy) if len(sku.demand_rate) else _nothing_priced()

@@ -8,7 +8,7 @@ import numpy as np
 
 from ebbstock.arrays import Floats, Mask, Real
 from ebbstock.model.costs import measure
-from ebbstock.model.types import Policy, Sku, to_problem
+from ebbstock.model.types import Item, Policy, to_problem
 from ebbstock.runtime.kernels import run_rows
 from ebbstock.solver.batch import Answer
 from ebbstock.solver.objective import Objective, conditions
@@ -18,12 +18,12 @@ OUTPUTS = ("expected_total_cost", *Policy._fields)
 _UNKNOWNS = 4
 
 
-def _slopes(objective: Objective, row: tuple[Sku, Policy, Real]) -> jax.Array:
+def _slopes(objective: Objective, row: tuple[Item, Policy, Real]) -> jax.Array:
     """The Jacobian of the four conditions and of J, in (q, M, Q − M, s) and then each parameter."""
     sku, (s, q, M, Q), phase = row
 
     def conditions_and_cost(values: jax.Array) -> jax.Array:
-        (q, M, gap, s), moved = values[:_UNKNOWNS], Sku(*values[_UNKNOWNS:])
+        (q, M, gap, s), moved = values[:_UNKNOWNS], Item(*values[_UNKNOWNS:])
         size, problem = moved.mean_return_size, to_problem(moved)._replace(ripple_phase=phase)
         found, _ = conditions(objective, problem, Point(jnp.log(q / size), M / size, gap / size), s / size)
         cost = measure(objective.model, moved, Policy(s, q, M, M + gap), phase).expected_total_cost
@@ -33,8 +33,8 @@ def _slopes(objective: Objective, row: tuple[Sku, Policy, Real]) -> jax.Array:
     return jacobian
 
 
-def derivatives(objective: Objective, sku: Sku[Floats], answer: Answer, q_is_fixed: Mask) -> Floats:
-    """d output / d parameter, indexed by row, then as `OUTPUTS`, then as the fields of `Sku`."""
+def derivatives(objective: Objective, sku: Item[Floats], answer: Answer, q_is_fixed: Mask) -> Floats:
+    """d output / d parameter, indexed by row, then as `OUTPUTS`, then as the fields of `Item`."""
     model, policy = objective.model, answer.policy
     name = f"slopes-{model.key}{'-service' * objective.service_bound}"
     slopes = run_rows(name, partial(_slopes, objective), (sku, policy, answer.ripple_phase), max(model.block // 16, 1))

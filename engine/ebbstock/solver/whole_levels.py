@@ -9,7 +9,7 @@ import numpy as np
 
 from ebbstock.arrays import Floats, Indices, Mask
 from ebbstock.model.costs import Measures
-from ebbstock.model.types import Policy, Sku
+from ebbstock.model.types import Item, Policy
 from ebbstock.runtime.kernels import put, take
 from ebbstock.solver.batch import RowSolver
 
@@ -41,13 +41,14 @@ class _Trial(NamedTuple):
 _Judge = Callable[[Indices, Floats], _Trial]
 
 
-def service_shortfall(sku: Sku[Floats], measures: Measures[Floats]) -> Floats:
+def service_shortfall(sku: Item[Floats], measures: Measures[Floats]) -> Floats:
     return np.maximum(sku.service_level - measures.in_stock_probability - _ROUNDING, 0.0)
 
 
 def _beats(new: _Trial, old: _Trial) -> Mask:
     cheaper = (new.shortfall == 0) & (new.cost < old.cost * (1 - _NEGLIGIBLE_GAIN))
-    return np.logical_or(new.shortfall < old.shortfall * (1 - _NEGLIGIBLE_RELIEF), cheaper)
+    better: Mask = (new.shortfall < old.shortfall * (1 - _NEGLIGIBLE_RELIEF)) | cheaper
+    return better
 
 
 def _descend(judge: _Judge, moves: Floats, most: int, ceiling: Floats, rows: Indices, start: Floats) -> _Trial:
@@ -114,7 +115,7 @@ def _follow_boundary(judge: _Judge, ceiling: Floats, rows: Indices, start: Float
 
 
 def round_levels(
-    solver: RowSolver, sku: Sku[Floats], policy: Policy[Floats], cost: Floats, to_beat: Floats
+    solver: RowSolver, sku: Item[Floats], policy: Policy[Floats], cost: Floats, to_beat: Floats
 ) -> Policy[Floats]:
     """Whole levels near those of `policy`, which costs `cost`. Little is spent on any dearer than `to_beat`."""
     quick = solver.objective.model.precision < 1e-9
