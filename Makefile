@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-QUICK := $(addprefix tests/,columns formats operations options nightly test_compatibility.py test_docs.py)
+QUICK := $(addprefix tests/,columns formats operations options nightly model/test_paper.py test_compatibility.py test_docs.py)
 
 .PHONY: run quick test lint benchmark docs
 

@@ -9,10 +9,10 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import pandas as pd
 
-from benchmarks import processes, scipy_loop, speed, studies
+from benchmarks import history, processes, scipy_loop, speed, studies
 
 ROOT = Path(__file__).parents[1]
-TIMINGS, STUDIES = ("speed", "start-up", "scaling", "real"), ("table5", "lumpy", "backtest")
+TIMINGS, STUDIES = ("speed", "start-up", "scaling", "real", "estimate"), ("table5", "lumpy", "backtest")
 
 
 def _markdown(table: pd.DataFrame) -> str:
@@ -51,7 +51,7 @@ def _plot(rates: pd.DataFrame, start_up: pd.DataFrame, path: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(TIMINGS + STUDIES)}; by default the first four")
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(TIMINGS + STUDIES)}; by default the first five")
     parser.add_argument(
         "--retail",
         type=Path,
@@ -69,6 +69,7 @@ def main() -> None:
             "start-up": processes.start_up,
             "scaling": processes.scaling,
             "real": lambda: processes.real_portfolio(arguments.retail),
+            "estimate": history.estimate_speed,
             "table5": studies.table_5,
             "lumpy": studies.lumpy_demand,
             "backtest": lambda: studies.backtest(arguments.retail),

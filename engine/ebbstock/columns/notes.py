@@ -55,6 +55,13 @@ class Notes:
 def causes(messages: Any) -> Counter[str]:
     if messages.null_count == len(messages):
         return Counter()
-    each = pc.list_flatten(pc.split_pattern(pc.cast(messages, pa.string()).drop_null(), SEPARATOR))
-    counts = pc.value_counts(pc.replace_substring_regex(each, _VALUE, "")).to_pylist()
-    return Counter({entry["values"]: entry["counts"] for entry in counts if entry["values"]})
+    found: Counter[str] = Counter()
+    # One warning can be on most of a million rows, so each distinct message is taken apart only once.
+    distinct, counts = pc.value_counts(pc.cast(messages, pa.string()).drop_null()).flatten()
+    parts = pc.split_pattern(distinct, SEPARATOR)
+    each = pc.replace_substring_regex(pc.list_flatten(parts), _VALUE, "")
+    table = pa.table({"cause": each, "rows": counts.take(pc.list_parent_indices(parts))})
+    for entry in table.group_by("cause", use_threads=False).aggregate([("rows", "sum")]).to_pylist():
+        if entry["cause"]:
+            found[entry["cause"]] = entry["rows_sum"]
+    return found

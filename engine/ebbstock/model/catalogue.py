@@ -19,26 +19,23 @@ class Approach(NamedTuple):
 
     options: Mapping[str, str]  # that ask for it
     models: tuple[CostModel, ...]
+    outputs: tuple[str, ...] = ()  # besides those that every result has
 
     @property
     def columns(self) -> list[str]:
         """The inputs that are read only under this approach."""
         return list(dict.fromkeys(name for model in self.models for name in model.columns))
 
-    @property
-    def estimates_error(self) -> bool:
-        return any(model.solver == "inverted" for model in self.models)
-
-    @property
-    def has_rival(self) -> bool:
-        return any(model.rival for model in self.models)
-
 
 _AT_ONCE = (EOQ, NO_SHORTAGE, PLANNED_BACKORDERS)
 # Where several answer to the options, the last counts.
 APPROACHES = (
     Approach({}, (*_AT_ONCE, LEAD_TIME_NORMAL)),
-    Approach({"lead_time_model": "exact"}, (*_AT_ONCE, NOISY_DEMAND, LEAD_TIME_EXACT_NOISY, LEAD_TIME_EXACT)),
+    Approach(
+        {"lead_time_model": "exact"},
+        (*_AT_ONCE, NOISY_DEMAND, LEAD_TIME_EXACT_NOISY, LEAD_TIME_EXACT),
+        ("inversion_error", "normal_policy_cost", "saving_over_normal_policy"),
+    ),
 )
 MODEL_NAMES = tuple(dict.fromkeys(model.name for approach in APPROACHES for model in approach.models))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ebbstock.arrays import Floats
 from ebbstock.columns import schema
-from ebbstock.model.types import Sku
+from ebbstock.model.types import Item
 from ebbstock.operations.results import Valid
 from ebbstock.solver.sensitivity import OUTPUTS
 
@@ -24,10 +24,10 @@ _NO_SLOPE_AT_ZERO = {
 
 
 def sensitivity_columns(
-    valid: Valid, sku: Sku, results: Mapping[str, Floats], derivatives: Floats
+    valid: Valid, sku: Item[Floats], results: Mapping[str, Floats], derivatives: Floats
 ) -> dict[str, Floats]:
     """As demand or batch size moves, `return_fraction` stays fixed in a row that gives it, else `return_rate` does."""
-    slopes = dict(zip(Sku._fields, derivatives.transpose(2, 1, 0), strict=True))
+    slopes = dict(zip(Item._fields, derivatives.transpose(2, 1, 0), strict=True))
     alpha, size, demand = sku.return_fraction, sku.mean_return_size, sku.demand_rate
     values = sku._asdict() | {"return_rate": alpha * demand / size, "mean_return_size": size * (alpha > 0)}
     rate_is_fixed = np.isnan(valid.of(valid.rows["return_fraction"])) & (alpha > 0)

@@ -10,9 +10,9 @@ import pyarrow as pa
 from ebbstock.arrays import Floats
 from ebbstock.columns import schema
 from ebbstock.columns.rows import Rows
-from ebbstock.model.types import Policy, Sku
+from ebbstock.model.catalogue import MODEL_NAMES
+from ebbstock.model.types import Item, Policy
 from ebbstock.solver.batch import Price
-from ebbstock.solver.portfolio import MODEL_NAMES
 
 _STATUSES = pa.array(schema.STATUSES)
 _MODELS = pa.array(MODEL_NAMES)
@@ -45,8 +45,8 @@ class Valid:
         values: Floats = self.of(self.rows[name])
         return np.nan_to_num(values) if np.isnan(values.sum()) else values
 
-    def sku(self) -> Sku:
-        sku = Sku(*map(self.filled, Sku._fields))._replace(return_fraction=self.of(self.rows.return_fraction))
+    def sku(self) -> Item[Floats]:
+        sku = Item(*map(self.filled, Item._fields))._replace(return_fraction=self.of(self.rows.return_fraction))
         if sku.return_fraction.all():
             return sku
         # Without returns their size only sets the model's unit of stock, and the EOQ is a good one.
@@ -54,14 +54,14 @@ class Valid:
             eoq = np.sqrt(2 * sku.order_fixed_cost * sku.demand_rate / sku.holding_cost)
         return sku._replace(mean_return_size=np.where(sku.return_fraction > 0, sku.mean_return_size, eoq))
 
-    def policy(self) -> tuple[Sku, Policy]:
+    def policy(self) -> tuple[Item[Floats], Policy[Floats]]:
         """A policy that never disposes is priced as one that never gets the chance."""
         sku, disposes = self.sku(), ~np.isnan(self.of(self.rows["keep_offset"]))
         chances = np.where(disposes, sku.disposal_opportunity_rate, 0.0)
         return sku._replace(disposal_opportunity_rate=chances), Policy(*map(self.filled, Policy._fields))
 
 
-def policy_columns(sku: Sku, policy: Policy) -> dict[str, Floats]:
+def policy_columns(sku: Item[Floats], policy: Policy[Floats]) -> dict[str, Floats]:
     s, q, M, Q = policy
     disposes = (sku.return_fraction > 0) & (sku.disposal_opportunity_rate > 0)
     if not disposes.all():
@@ -73,9 +73,9 @@ def policy_columns(sku: Sku, policy: Policy) -> dict[str, Floats]:
     )
 
 
-def price_columns(price: Price, exact: bool) -> dict[str, Floats]:
+def price_columns(price: Price, outputs: Sequence[str]) -> dict[str, Floats]:
     columns = {name: getattr(price.measures, name) for name in schema.names(schema.MEASURES)}
-    return columns | ({"inversion_error": price.error} if exact else {})
+    return columns | ({"inversion_error": price.error} if "inversion_error" in outputs else {})
 
 
 def _arrow(name: str, values: Any, ok: Any) -> pa.Array:

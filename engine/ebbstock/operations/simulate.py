@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from ebbstock.columns import schema
 from ebbstock.columns.rows import Rows
+from ebbstock.model.catalogue import approach_for
 from ebbstock.operations.evaluate import POLICY_INPUTS, POLICY_NAMES, check_policies, price_policies
 from ebbstock.operations.operation import Operation
 from ebbstock.operations.results import Valid, answered
@@ -56,7 +57,7 @@ class Simulate(SimulateOptions, Operation):
 
     def __call__(self, rows: Rows) -> Rows:
         valid, _ = check_policies(rows)
-        results = price_policies(valid, self.lead_time_model)
+        results = price_policies(valid, approach_for(vars(self)) if self.lead_time_model else None)
         shape = self.gamma_shape if self.return_sizes == "gamma" else 1.0
         scenario = scenario_of(valid, self.seed, self.cap_disposals, shape)
         with np.errstate(all="ignore"):

@@ -5,26 +5,28 @@ from typing import Any
 
 import numpy as np
 
+from ebbstock.arrays import Floats
 from ebbstock.columns import schema
 from ebbstock.columns.rows import Rows
 from ebbstock.columns.validation import check_parameters
+from ebbstock.model.catalogue import MODEL_NAMES, Approach, approach_for, approach_of
 from ebbstock.model.normal_doubt import is_poorly_normal
-from ebbstock.model.types import Sku
+from ebbstock.model.types import Item
 from ebbstock.operations.elasticities import sensitivity_columns
 from ebbstock.operations.operation import Operation
 from ebbstock.operations.results import FELL_BACK, Valid, answered, policy_columns, price_columns
 from ebbstock.options.commands import SolveOptions
 from ebbstock.runtime.kernels import take
 from ebbstock.solver.order_sizes import OrderSizes, allowed_sizes
-from ebbstock.solver.portfolio import MODEL_NAMES, Settings, Solved, solve_rows
+from ebbstock.solver.portfolio import Settings, Solved, solve_rows
 
 _LIMITS = schema.names(schema.ORDER_LIMITS)
 _POORLY_NORMAL = "the normal approximation is poor here; use --lead-time-model exact"
 
 
-def chunk_rows_for(lead_time_model: str | None) -> int:
+def chunk_rows_for(approach: Approach) -> int:
     """A chunk is the unit of progress and of resuming, so slow work comes in small ones. Both fill whole blocks."""
-    return 66_048 if lead_time_model == "normal" else 2400
+    return 2400 if any(model.finer for model in approach.models) else 66_048
 
 
 def check_order_sizes(rows: Rows, integer: bool) -> OrderSizes | None:
@@ -43,7 +45,7 @@ def check_order_sizes(rows: Rows, integer: bool) -> OrderSizes | None:
     return sizes
 
 
-def _warn_of_poor_approximation(valid: Valid, sku: Sku, solved: Solved) -> None:
+def _warn_of_poor_approximation(valid: Valid, sku: Item[Floats], solved: Solved) -> None:
     normal = (solved.model == MODEL_NAMES.index("lead_time_normal")) & ~solved.fell_back
     if normal.any():
         with np.errstate(all="ignore"):
@@ -56,25 +58,29 @@ class Solve(SolveOptions, Operation):
     command = "solve"
 
     @property
+    def approach(self) -> Approach:
+        return approach_for(vars(self))
+
+    @property
     def columns(self) -> Sequence[schema.Column]:
         return schema.INPUTS
 
     @classmethod
     def as_made(cls, recorded: Mapping[str, Any], model: object, **changes: Any) -> "Solve":
         """With the options that a result records. Where it names no lead-time model, the row's `model` does."""
-        lead_time_model = recorded.get("lead_time_model") or ("exact" if str(model) == "lead_time_exact" else "normal")
-        return cls.among({**recorded, "lead_time_model": lead_time_model, **changes})
+        named = {name: value for name, value in recorded.items() if value is not None}
+        return cls.among({**approach_of(str(model)).options, **named, **changes})
 
     @property
     def chunk_rows(self) -> int:
-        return chunk_rows_for(self.lead_time_model) // (4 if self.elasticities else 1)
+        return chunk_rows_for(self.approach) // (4 if self.elasticities else 1)
 
     def __call__(self, rows: Rows) -> Rows:
-        exact = self.lead_time_model == "exact"
+        approach = self.approach
         check_parameters(rows)
         sizes = check_order_sizes(rows, self.integer)
         valid = Valid(rows)
-        sku, settings = valid.sku(), Settings(exact, self.solver, self.integer, self.elasticities)
+        sku, settings = valid.sku(), Settings(approach, self.solver, self.integer, self.elasticities)
         solved = solve_rows(sku, take(sizes, valid.mask), settings)
         answer = solved.answer
 
@@ -84,13 +90,13 @@ class Solve(SolveOptions, Operation):
         _warn_of_poor_approximation(valid, sku, solved)
 
         results: dict[str, Any] = {"model": solved.model, **policy_columns(sku, answer.policy)}
-        results |= price_columns(answer.price, exact)
+        results |= price_columns(answer.price, approach.outputs)
         results |= {"iterations": answer.iterations.astype(np.int64), "optimality_residual": answer.residual}
         if sizes is not None:
             results["constraint_cost"] = solved.constraint_cost
-        if exact:
-            results["normal_policy_cost"] = solved.normal_policy_cost
-            results["saving_over_normal_policy"] = solved.normal_policy_cost - results["expected_total_cost"]
+        if "normal_policy_cost" in approach.outputs:
+            results["normal_policy_cost"] = solved.rival_policy_cost
+            results["saving_over_normal_policy"] = solved.rival_policy_cost - results["expected_total_cost"]
         if self.elasticities:
             assert solved.derivatives is not None
             results |= sensitivity_columns(valid, sku, results, solved.derivatives)

@@ -10,6 +10,7 @@ from plotly.subplots import make_subplots
 from ebbstock import model
 from ebbstock.columns import schema
 from ebbstock.errors import EbbstockError, require_one_of
+from ebbstock.model.types import Item
 from ebbstock.operations.one_sku import OneSku, path_of
 from ebbstock.operations.solve import Solve
 from ebbstock.options.commands import PathOptions
@@ -21,15 +22,15 @@ from ebbstock.solver.sensitivity import OUTPUTS
 _POINTS = 61
 
 
-def _read(row: OneSku) -> tuple[model.Sku, model.Policy]:
+def _read(row: OneSku) -> tuple[Item[Any], model.Policy[Any]]:
     return take(row.with_policy().policy(), np.array(0))
 
 
-def _disposes(sku: model.Sku) -> bool:
+def _disposes(sku: Item) -> bool:
     return bool(sku.return_fraction * sku.disposal_opportunity_rate > 0)
 
 
-def _draw_levels(figure: go.Figure, sku: model.Sku, policy: model.Policy, across: Any, upright: bool = False) -> None:
+def _draw_levels(figure: go.Figure, sku: Item, policy: model.Policy[Any], across: Any, upright: bool = False) -> None:
     """Named in the legend, because two levels are often too close to carry labels of their own."""
     s, q, M, Q = policy
     levels = [
@@ -78,9 +79,8 @@ def cost_sections(row: OneSku) -> go.Figure:
 
     def costs(policies: model.Policy) -> Any:
         columns = [np.broadcast_to(value, _POINTS).astype(float) for value in (*sku, *policies)]
-        return price_rows(
-            model.Sku(*columns[:-4]), model.Policy(*columns[-4:]), row.model == "lead_time_exact"
-        ).price.measures.controllable_cost
+        asked = [(Solve.as_made({}, row.model).approach, True)]
+        return price_rows(Item(*columns[:-4]), model.Policy(*columns[-4:]), asked).price.measures.controllable_cost
 
     figure, own = make_subplots(cols=len(sections), shared_yaxes=True, horizontal_spacing=0.03), costs(policy)[0]
     for column, (title, (x, chosen, policies)) in enumerate(sections.items(), 1):
@@ -96,7 +96,8 @@ def cost_sections(row: OneSku) -> go.Figure:
 def stationary_density(row: OneSku) -> go.Figure:
     sku, policy = _read(row)
     s, q, M, Q = policy
-    mean, variance = model.moments(sku, policy)
+    public = model.Sku(*sku[: len(model.Sku._fields)])
+    mean, variance = model.moments(public, policy)
     end = max(mean + 4 * variance**0.5, 1.15 * (q + Q * (q + Q < 30 * mean)))
     edges = np.array([q, q + M, q + Q])
     x = np.unique(
@@ -104,7 +105,7 @@ def stationary_density(row: OneSku) -> go.Figure:
             [np.linspace(0, end, 400), np.linspace(0, 3 * q, 100), edges * (1 - 1e-9), edges * (1 + 1e-9)]
         ).clip(0, end)
     )
-    density = model.density(sku, policy, x)
+    density = np.asarray(model.density(public, policy, x))
     figure = go.Figure(
         go.Scatter(x=s + x, y=density, mode="lines", fill="tozeroy", line={"color": BLUE}, showlegend=False)
     )

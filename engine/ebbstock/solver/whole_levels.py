@@ -119,9 +119,7 @@ def round_levels(
 ) -> Policy[Floats]:
     """Whole levels near those of `policy`, which costs `cost`. Little is spent on any dearer than `to_beat`."""
     quick = solver.objective.model.precision < 1e-9
-    start: Floats = np.round(
-        np.stack([policy.reorder_point, policy.dispose_down_to_offset, policy.keep_offset], axis=1)
-    )
+    start: Floats = np.rint(np.stack([policy.reorder_point, policy.dispose_down_to_offset, policy.keep_offset], axis=1))
     promised = sku.service_level > 0
     lowest_s = np.where((sku.backorder_cost > 0) | promised, -np.inf, np.ceil(policy.reorder_point * (1 - _ROUNDING)))
     nested = promised & (cost < _SLOW_MOVER_UNITS * sku.holding_cost)
