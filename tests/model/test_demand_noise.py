@@ -27,14 +27,14 @@ def test_the_classical_r_q_cost_with_no_returns_and_with_almost_none():
 
 @pytest.mark.parametrize("sd", [3.0, 40.0, 600.0])
 def test_exact_noise_is_the_noiseless_cost_averaged_over_the_reorder_point(sd):
-    from ebbstock.model import Policy, Sku
     from ebbstock.model.catalogue import approach_of
+    from ebbstock.model.types import Item, Policy
     from ebbstock.solver.portfolio import price_rows
 
     row = ebbstock.solve(items(LEAD_TIME | {"demand_sd": sd}), lead_time_model="exact").iloc[0]
     assert row.model == "lead_time_exact"
     noise = np.linspace(-6, 6, 481)
-    sku = Sku(*(np.full(len(noise), float(row.get(name, 0))) for name in Sku._fields))._replace(demand_sd=0 * noise)
+    sku = Item(*(np.full(len(noise), float(row.get(name, 0))) for name in Item._fields))._replace(demand_sd=0 * noise)
     policy = Policy(row.reorder_point - sd * noise, row.order_quantity, row.dispose_down_to_offset, row.keep_offset)
     backorders = price_rows(sku, policy, [(approach_of(row.model), True)]).price.measures.expected_backorders
     assert row.expected_backorders == pytest.approx(np.average(backorders, weights=np.exp(-(noise**2) / 2)), rel=3e-4)
