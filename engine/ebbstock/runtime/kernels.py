@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ebbstock.runtime.cache import Executable
 from ebbstock.runtime.forks import claim_jax
+from ebbstock.runtime.rows_last import vmap_rows_last
 from ebbstock.runtime.staging import staged, with_fallback
 from ebbstock.runtime.threads import usable_cores
 
@@ -49,13 +50,13 @@ def _supported_tuning() -> dict[str, Any]:
     return supported
 
 
-def _executable(name: str, function: Callable[[Any], Any], example: Any) -> Executable:
+def _executable(name: str, function: Callable[[Any], Any], example: Any, rows_last: bool) -> Executable:
     # Shapes only, because the executable outlives the rows.
     shapes = jax.tree.map(lambda column: jax.ShapeDtypeStruct(column.shape, column.dtype), example)
 
     def compile_as(label: str) -> Any:
         def attempt() -> Any:
-            over_rows = jax.vmap(staged(function))
+            over_rows = (vmap_rows_last if rows_last else jax.vmap)(staged(function))
             over_rows.__name__ = label
             return jax.jit(over_rows).lower(shapes).compile(_supported_tuning())
 
@@ -81,7 +82,7 @@ def _without_remainder(block: int) -> int:
     return -(-block // _WIDEST_PASS) * _WIDEST_PASS if block > _WIDEST_PASS else 1 << (block - 1).bit_length()
 
 
-def run_rows(name: str, function: Callable[[Any], object], columns: Any, block: int) -> Any:
+def run_rows(name: str, function: Callable[[Any], object], columns: Any, block: int, rows_last: bool = False) -> Any:
     """`function` on each row of `columns`, a tree of arrays of one length, or scalars; its results as such a tree.
 
     `name` must identify the function. There is one block size, so a new row count compiles nothing and a row meets
@@ -96,7 +97,7 @@ def run_rows(name: str, function: Callable[[Any], object], columns: Any, block: 
     def block_at(start: int) -> Any:
         return jax.tree.unflatten(structure, [_padded(leaf, start, block) for leaf in leaves])
 
-    executable = _executable(f"{name}-{block}", function, block_at(0))
+    executable = _executable(f"{name}-{block}", function, block_at(0), rows_last)
     shapes, result_structure = jax.tree.flatten(executable.out_info)
     results = [np.empty((rows, *shape.shape[1:]), shape.dtype) for shape in shapes]
 

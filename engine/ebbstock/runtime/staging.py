@@ -33,7 +33,11 @@ def is_switched_on() -> bool:
     return os.environ.get("EBBSTOCK_STAGING", "on").lower() not in ("off", "0", "false", "no")
 
 
-def _is_literal(value: Any) -> bool:
+def is_in_use() -> bool:
+    return is_switched_on() and not _broken.get()
+
+
+def is_literal(value: Any) -> bool:
     """By its name, because importing the class would fail with the whole module if JAX moved it."""
     return type(value).__name__ == "Literal"
 
@@ -45,6 +49,7 @@ class _Node:
     # The stored values in whose loops this one would be computed. Empty means that nothing needs it.
     loops: set[int] = field(default_factory=set)
     stored: bool = False
+    spread: bool = False
     results: Sequence[Any] = ()
 
 
@@ -55,7 +60,7 @@ class _Output:
 
 
 def _is_number(value: Any, number: float) -> bool:
-    return _is_literal(value) and np.ndim(value.val) == 0 and bool(value.val == number)
+    return is_literal(value) and np.ndim(value.val) == 0 and bool(value.val == number)
 
 
 def _without_arithmetic(equation: Any, inputs: list[Any]) -> Any | None:
@@ -73,7 +78,7 @@ def _without_arithmetic(equation: Any, inputs: list[Any]) -> Any | None:
 
 
 def _identity(value: Any) -> Any:
-    if _is_literal(value):
+    if is_literal(value):
         return np.asarray(value.val).tobytes(), value.aval
     return value if isinstance(value, _Output) else id(value)
 
@@ -84,7 +89,7 @@ def _flatten(closed: Any, arguments: Sequence[Any], nodes: dict[Any, _Node]) -> 
     known = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*closed.consts, *arguments], strict=True))
 
     def look_up(variables: Sequence[Any]) -> list[Any]:
-        return [v if _is_literal(v) else known[v] for v in variables]
+        return [v if is_literal(v) else known[v] for v in variables]
 
     for equation in jaxpr.eqns:
         inputs, name = look_up(equation.invars), equation.primitive.name
@@ -100,6 +105,10 @@ def _flatten(closed: Any, arguments: Sequence[Any], nodes: dict[Any, _Node]) -> 
     return look_up(jaxpr.outvars)
 
 
+def _size(node: _Node) -> int:
+    return int(node.equation.outvars[0].aval.size)
+
+
 def _choose_stored(nodes: list[_Node], outputs: list[Any]) -> None:
     for output in outputs:
         if isinstance(output, _Output):
@@ -109,14 +118,19 @@ def _choose_stored(nodes: list[_Node], outputs: list[Any]) -> None:
         name = node.equation.primitive.name
         limit = 2 if name in _COSTLY else _LOOPS_BEFORE_STORING
         node.stored |= name not in _FREE and len(node.loops) >= limit
+        # A value that is spread over many terms would be computed again for each.
+        node.stored |= name not in _FREE and node.spread and bool(node.loops)
         own_loop = node.loops and (node.stored or name.startswith("reduce_"))
         for value in node.inputs:
             if isinstance(value, _Output):
                 value.node.loops |= {id(node)} if own_loop else node.loops
+                value.node.spread |= bool(node.loops) and (
+                    _size(node) > _size(value.node) or (node.spread and name in _FREE)
+                )
 
 
 def _value(value: Any) -> Any:
-    if _is_literal(value):
+    if is_literal(value):
         return jnp.asarray(value.val)
     return value.node.results[value.position] if isinstance(value, _Output) else value
 
@@ -125,7 +139,7 @@ def staged(function: Callable[..., Result]) -> Callable[..., Result]:
     """The same function, faster to compile and to run. Custom derivative rules are lost, so differentiate first."""
 
     def run(*arguments: Any) -> Result:
-        if _broken.get() or not is_switched_on():
+        if not is_in_use():
             return function(*arguments)
         closed, shape = jax.make_jaxpr(function, return_shape=True)(*arguments)
         distinct: dict[Any, _Node] = {}
@@ -134,7 +148,7 @@ def staged(function: Callable[..., Result]) -> Callable[..., Result]:
         _choose_stored(nodes, outputs)
         for node in (node for node in nodes if node.loops):
             primitive = node.equation.primitive
-            inputs = [value.val if _is_literal(value) else _value(value) for value in node.inputs]
+            inputs = [value.val if is_literal(value) else _value(value) for value in node.inputs]
             results = primitive.bind(*inputs, **node.equation.params)
             results = results if primitive.multiple_results else [results]
             node.results = [jax.lax.optimization_barrier(x) for x in results] if node.stored else results
