@@ -1,5 +1,6 @@
 """The Laplace transform, in the lead time, of expected backorders. docs/exact.md derives it and names the symbols."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -28,32 +29,44 @@ class Renewal(NamedTuple):
     m_step: tuple[Complex, Complex]
 
 
-def _roots(flow: Flow, z: Complex) -> tuple[Complex, Complex]:
-    """k and m, where k and −m solve x² + (a − z)x − z = 0. The smaller comes from km = z, which cannot cancel."""
-    centre = z - flow.a
-    root = cp.sqrt(centre * centre + z * 4.0)
-    k_is_larger = centre.re * root.re + centre.im * root.im > 0
-    larger = (root + cp.where(k_is_larger, centre, -centre)) * 0.5
-    smaller = z * larger.inverse()
+def split_roots(difference: Complex, product: Complex) -> tuple[Complex, Complex]:
+    """k and m from k − m and km. The smaller comes from the product, which cannot cancel."""
+    root = cp.sqrt(difference * difference + product * 4.0)
+    k_is_larger = difference.re * root.re + difference.im * root.im > 0
+    larger = (root + cp.where(k_is_larger, difference, -difference)) * 0.5
+    smaller = product * larger.inverse()
     return cp.where(k_is_larger, larger, smaller), cp.where(k_is_larger, smaller, larger)
 
 
-def renewal_at(flow: Flow, levels: Levels, z: Complex) -> Renewal:
+def renewal_from(
+    a: Real,
+    levels: Levels,
+    k: Complex,
+    m: Complex,
+    rho: Complex,
+    gamma: Complex,
+    one_less_ck: Complex | float = 1.0,
+    one_plus_cm: Complex | float = 1.0,
+) -> Renewal:
+    """`a` is m at z = 0, and c is the mean lump, which is zero for steady demand."""
     q, M, gap = levels
-    k, m = _roots(flow, z)
-    k_above, rho = _roots(flow, z + flow.eta)
-    per_k_rho = (k + rho).inverse()
-    gamma = (k_above + 1).inverse() * per_k_rho * (flow.alpha * flow.eta)
     k_step, m_step = cp.exp_and_complement(k * -q), cp.exp_and_complement(m * -q)
-    keep_decay = cp.exp(m * -(M + gap) + underflow_shift(flow, levels))
-    P = cp.exp(k * -M) * (k + rho * cp.exp_and_complement(k * -gap)[1]) * per_k_rho
-    feedback = cp.exp_and_complement(m * -gap)[1] + keep_decay * k_step[0] * m_step[0] * P
-    n_over_gamma = keep_decay * (k_step[1] + k_step[0] * m_step[1]) * (m + gamma * feedback).inverse()
+    keep_decay = cp.exp(m * -(M + gap) + underflow_shift(a, levels))
+    P = cp.exp(k * -M) * (k + rho * cp.exp_and_complement(k * -gap)[1]) * (k + rho).inverse() * one_less_ck
+    feedback = cp.exp_and_complement(m * -gap)[1] * one_plus_cm + keep_decay * k_step[0] * m_step[0] * P
+    n_over_gamma = keep_decay * (k_step[1] + k_step[0] * m_step[1]) * (m * one_plus_cm + gamma * feedback).inverse()
     nP = n_over_gamma * gamma * P
     return Renewal(k, m, rho, gamma, n_over_gamma, nP, cp.log1p(nP), k_step, m_step)
 
 
-class _Loss(NamedTuple):
+def renewal_at(flow: Flow, levels: Levels, z: Complex) -> Renewal:
+    """k and −m solve x² + (a − z)x − z = 0."""
+    (k, m), (k_above, rho) = (split_roots(rate - flow.a, rate) for rate in (z, z + flow.eta))
+    gamma = (k_above + 1).inverse() * (k + rho).inverse() * (flow.alpha * flow.eta)
+    return renewal_from(flow.a, levels, k, m, rho, gamma)
+
+
+class Loss(NamedTuple):
     """A function that is below·e^{kv} for v ≤ 0, and slope·v + level + Σ weight·e^{−rate·v} for v > 0."""
 
     below: Complex
@@ -63,7 +76,7 @@ class _Loss(NamedTuple):
 
 
 class _Basis(NamedTuple):
-    """The factors that multiply the coefficients of a `_Loss` in some linear functional of it."""
+    """The factors that multiply the coefficients of a `Loss` in some linear functional of it."""
 
     below: Complex
     slope: Complex
@@ -71,7 +84,7 @@ class _Basis(NamedTuple):
     decays: tuple[Complex, ...]
 
 
-def _apply(basis: _Basis, loss: _Loss, cycle: Renewal) -> tuple[Complex, Complex]:
+def apply_basis(basis: _Basis, loss: Loss, cycle: Renewal) -> tuple[Complex, Complex]:
     """The functional of the loss function, and of its derivative."""
     below = loss.below * basis.below
     value = below + loss.slope * basis.slope + loss.level * basis.level
@@ -82,7 +95,7 @@ def _apply(basis: _Basis, loss: _Loss, cycle: Renewal) -> tuple[Complex, Complex
     return value, derivative
 
 
-def _value_at(v: Real, cycle: Renewal, rates: tuple[Complex, ...], shift: Complex) -> _Basis:
+def value_at(v: Real, cycle: Renewal, rates: tuple[Complex, ...], shift: Complex) -> _Basis:
     """The value at v. The shift is zero wherever v > 0."""
     above = jnp.where(v > 0, 1.0, 0.0)
     first = cp.exp(cp.where(v > 0, cycle.m * -v, cycle.k * v + shift))
@@ -90,13 +103,19 @@ def _value_at(v: Real, cycle: Renewal, rates: tuple[Complex, ...], shift: Comple
     return _Basis(first * (1 - above), Complex(v * above, 0.0), Complex(above, 0.0), (first * above, *others))
 
 
-def _later_orders(v: Real, q: Real, slip: Real, loss: _Loss, cycle: Renewal, shift: Complex) -> tuple[Complex, Complex]:
-    """(1 − φ) Σ_{n≥1} φ^{n−1} f(v + nq) − f(v), and its derivative in v.
+def slip_for(s: Real, q: Real, ripple_phase: Real) -> Real:
+    return jnp.where(s / q > ripple_phase, s / q - jnp.nan_to_num(ripple_phase), 0.0)
+
+
+def later_orders(
+    v: Real, q: Real, slip: Real, decaying: int, cycle: Renewal, shift: Complex
+) -> Callable[[Loss], tuple[Complex, Complex]]:
+    """(1 − φ) Σ_{n≥1} φ^{n−1} f(v + nq) − f(v) and its derivative in v, for any f with that many decaying terms.
 
     The terms on each side of zero are a geometric series, so there is no loop. A positive `slip` lets the count of
     terms below zero be fractional, which moves the first term above zero to a fixed place and so removes the ripple.
     """
-    rates = (cycle.m, cycle.rho)[: len(loss.weights)]
+    rates = (cycle.m, cycle.rho)[:decaying]
     count = jax.lax.stop_gradient(jnp.maximum(jnp.floor(-v / q - slip), 0.0)) + slip
     nP, (k_decay, k_complement) = cycle.nP, cycle.k_step
     phi, one_less_phi = k_decay * (nP + 1), k_complement - k_decay * nP
@@ -118,14 +137,25 @@ def _later_orders(v: Real, q: Real, slip: Real, loss: _Loss, cycle: Renewal, shi
         decays.append(reached * cp.exp(rate * -entry) * ratio)
     slope = reached * (phi * one_less_phi.inverse() * q + entry)
 
-    start = _value_at(v, cycle, rates, shift)
+    start = value_at(v, cycle, rates, shift)
     remaining = tuple(x - y for x, y in zip(decays, start.decays, strict=True))
     basis = _Basis(below - start.below, slope - start.slope, reached - start.level, remaining)
-    value, derivative = _apply(basis, loss, cycle)
-
     log_over_nP = cp.where(small, nP * -0.5 + 1, cycle.log1p_nP * per_nP)
-    slipping = value * cycle.k - (value * cycle.log1p_nP + loss.below * first * k_complement * log_over_nP) * (1 / q)
-    return value, cp.where(slip > 0, slipping, derivative)
+
+    def total(loss: Loss) -> tuple[Complex, Complex]:
+        value, derivative = apply_basis(basis, loss, cycle)
+        by_count = value * cycle.log1p_nP + loss.below * first * k_complement * log_over_nP
+        return value, cp.where(slip > 0, value * cycle.k - by_count * (1 / q), derivative)
+
+    return total
+
+
+def seen_from_above(loss: Loss, cycle: Renewal) -> Loss:
+    """γ times the same loss from an exponential height above. Continuity at zero fixes its last weight."""
+    gamma, rho = cycle.gamma, cycle.rho
+    below, first = loss.below * gamma * rho * (cycle.k + rho).inverse(), loss.weights[0] * rho
+    level = (loss.level - loss.slope * rho.inverse()) * gamma
+    return Loss(below, loss.slope * gamma, level, (first, below - level - first))
 
 
 def backorder_growth(
@@ -134,20 +164,15 @@ def backorder_growth(
     """e^{z·delay}·E[T] times the transforms of B(L) − B(0), and of the same change in the stockout probability."""
     q, y = levels.q, -reorder_point
     cycle, shift = renewal_at(flow, levels, z), z * delay
-    k, m, rho, gamma = cycle.k, cycle.m, cycle.rho, cycle.gamma
+    k, m, gamma = cycle.k, cycle.m, cycle.gamma
     per_z, per_width, per_k, per_m = z.inverse(), (k + m).inverse(), k.inverse(), m.inverse()
     upward = (k + 1).inverse() * per_width * per_m * per_m * flow.alpha
-    free = _Loss((k + 1) * per_width * per_k * per_k, per_z, per_z * per_z * flow.a, (upward,))
+    free = Loss((k + 1) * per_width * per_k * per_k, per_z, per_z * per_z * flow.a, (upward,))
 
-    # The same loss seen from above the keep level, times γ. Continuity at zero fixes its last weight.
-    below, slope = free.below * gamma * rho * (k + rho).inverse(), per_z * gamma
-    level, first = (free.level - per_z * rho.inverse()) * gamma, upward * rho
-    from_above = _Loss(below, slope, level, (first, below - level - first))
-
-    top, bottom = (_apply(_value_at(v, cycle, (m,), shift), free, cycle) for v in (y, y - q))
-    slip = jnp.where(reorder_point / q > ripple_phase, reorder_point / q - jnp.nan_to_num(ripple_phase), 0.0)
-    put_back = _later_orders(y - q - levels.M, q, slip, free, cycle, shift)
-    taken = _later_orders(y - q - levels.M - levels.gap, q, slip, from_above, cycle, shift)
+    top, bottom = (apply_basis(value_at(v, cycle, (m,), shift), free, cycle) for v in (y, y - q))
+    slip = slip_for(reorder_point, q, ripple_phase)
+    put_back = later_orders(y - q - levels.M, q, slip, 1, cycle, shift)(free)
+    taken = later_orders(y - q - levels.M - levels.gap, q, slip, 2, cycle, shift)(seen_from_above(free, cycle))
     backorders, stockout = (
         (top[i] - bottom[i] + cycle.n_over_gamma * (put_back[i] * gamma - taken[i])) * per_z for i in range(2)
     )

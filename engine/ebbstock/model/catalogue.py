@@ -8,6 +8,7 @@ import numpy as np
 from ebbstock.arrays import Floats, Mask
 from ebbstock.model.costs import CostModel
 from ebbstock.model.exact_lead_time import LEAD_TIME_EXACT, LEAD_TIME_EXACT_NOISY
+from ebbstock.model.lumpy import LUMPY_DEMAND, LUMPY_WITHOUT_DISPOSALS, STEADY_WITH_SHORTAGE_COST
 from ebbstock.model.no_returns import EOQ, NOISY_DEMAND
 from ebbstock.model.normal_lead_time import LEAD_TIME_NORMAL
 from ebbstock.model.types import Item
@@ -35,6 +36,11 @@ APPROACHES = (
         {"lead_time_model": "exact"},
         (*_AT_ONCE, NOISY_DEMAND, LEAD_TIME_EXACT_NOISY, LEAD_TIME_EXACT),
         ("inversion_error", "normal_policy_cost", "saving_over_normal_policy"),
+    ),
+    Approach(
+        {"demand_model": "lumpy"},
+        (LUMPY_DEMAND, LUMPY_WITHOUT_DISPOSALS, *STEADY_WITH_SHORTAGE_COST, *_AT_ONCE, LEAD_TIME_EXACT),
+        ("expected_fill_rate", "inversion_error"),
     ),
 )
 MODEL_NAMES = tuple(dict.fromkeys(model.name for approach in APPROACHES for model in approach.models))

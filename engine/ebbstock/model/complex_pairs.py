@@ -106,7 +106,7 @@ def log1p(z: Complex) -> Complex:
 
 
 def sqrt(z: Complex) -> Complex:
-    """The root with a positive real part, for Im z ≥ 0."""
+    """The root with a positive real part."""
     larger = jnp.sqrt((jnp.sqrt(z.norm()) + jnp.abs(z.re)) * 0.5)
     smaller = z.im * 0.5 / larger
-    return where(z.re >= 0, Complex(larger, smaller), Complex(smaller, larger))
+    return where(z.re >= 0, Complex(larger, smaller), Complex(jnp.abs(smaller), jnp.where(z.im < 0, -larger, larger)))

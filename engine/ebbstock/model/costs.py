@@ -12,46 +12,6 @@ from ebbstock.model.cycle import Cycle, steady_cycle
 from ebbstock.model.types import Item, Levels, Policy, Problem, Stock, to_levels, to_problem
 
 
-@dataclass(frozen=True, eq=False)
-class CostModel:
-    """How a policy turns into orders, disposals, stock on hand and backorders. `catalogue.py` lists them."""
-
-    name: str
-    takes: Callable[[Item[Floats]], Mask]  # which rows, of those that no earlier model in the list took
-    stock: Callable[[Problem, Levels, Cycle, Real], Stock]
-    start: Callable[[Problem], Levels]
-    # The reorder point that meets the stockout target, with its stock. Without it, the solver searches for one.
-    at_target: Callable[[Problem, Levels, Cycle], tuple[Real, Stock]] | None = None
-    cycle: Callable[[Problem, Levels], Cycle] = steady_cycle
-    columns: tuple[str, ...] = ()  # inputs that are read only when this model may be used
-    solver: Literal["closed form", "inverted"] = "closed form"
-    finer: tuple["CostModel", ...] = ()  # the same cost from ever more terms of its inversion
-    # A simpler model. Its policy is kept if it is truly cheaper, and its answer stands in where there is none.
-    rival: "CostModel | None" = None
-    # Relative error of the cost, below which the solver does not trust a comparison.
-    precision: float = 1e-12
-    # The relative distance from the optimum at which a row has converged.
-    tolerance: float = 1e-6
-    # Rows in one call. A power of two would put all the intermediate arrays on the same cache lines, and is slower.
-    block: int = 4128
-    # Rows that need more Newton steps than this are gathered and run apart, so that the rest do not wait for them.
-    usual_steps: int = 5
-    variant: str = ""
-
-    @property
-    def key(self) -> str:
-        return self.name + self.variant
-
-
-def every_row(sku: Item[Floats]) -> Mask:
-    return np.ones(len(sku.demand_rate), bool)
-
-
-def service_binds(sku: Item[Floats]) -> Mask:
-    """Whether the service level asks for more than the backorder cost does."""
-    return sku.service_level * (sku.holding_cost + sku.backorder_cost) > sku.backorder_cost
-
-
 class Measures(NamedTuple, Generic[Number]):
     """Long-run costs and rates of a policy, in the user's units."""
 
@@ -64,11 +24,55 @@ class Measures(NamedTuple, Generic[Number]):
     expected_on_hand: Number
     expected_backorders: Number
     in_stock_probability: Number
+    expected_fill_rate: Number
     order_frequency: Number
     disposal_frequency: Number
     disposed_units_rate: Number
     # J without the purchase of net demand and the handling of returns, which no policy changes.
     controllable_cost: Number
+
+
+@dataclass(frozen=True, eq=False)
+class CostModel:
+    """How a policy turns into orders, disposals, stock on hand and backorders. `catalogue.py` lists them."""
+
+    name: str
+    takes: Callable[[Item[Floats]], Mask]  # which rows, of those that no earlier model in the list took
+    stock: Callable[[Problem, Levels, Cycle, Real], Stock]
+    start: Callable[[Problem], Levels]
+    # The reorder point that meets the stockout target, with its stock. Without it, the solver searches for one.
+    at_target: Callable[[Problem, Levels, Cycle], tuple[Real, Stock]] | None = None
+    # For an inverted cost: about the spread of net inventory, and its mean at the best reorder point.
+    guess: Callable[[Problem, Levels, Cycle], tuple[Real, Real]] | None = None
+    cycle: Callable[[Problem, Levels], Cycle] = steady_cycle
+    columns: tuple[str, ...] = ()  # inputs that are read only when this model may be used
+    solver: Literal["closed form", "inverted", "lumpy"] = "closed form"
+    finer: tuple["CostModel", ...] = ()  # the same cost from ever more terms of its inversion
+    # A simpler model. Its answer stands in where there is none, and the solver may compare with its policy.
+    rival: "CostModel | None" = None
+    # Warnings about its best policies, each with its rows.
+    doubts: Callable[[Item[Floats], Policy[Floats], Measures[Floats]], dict[str, Mask]] = lambda *_: {}
+    # Relative error of the cost, below which the solver does not trust a comparison.
+    precision: float = 1e-12
+    # The relative distance from the optimum at which a row has converged.
+    tolerance: float = 1e-6
+    # Rows in one call. A power of two would put all the intermediate arrays on the same cache lines, and is slower.
+    block: int = 4128
+    # Rows that need more Newton steps than this are gathered and run apart, so that the rest do not wait for them.
+    usual_steps: int = 5
+    key: str = ""  # names its compiled code, where that is not its name
+
+
+def every_row(sku: Item[Floats]) -> Mask:
+    return np.ones(len(sku.demand_rate), bool)
+
+
+def service_binds(sku: Item[Floats]) -> Mask:
+    """Under steady demand, whether a floor on service asks for more than the backorder cost does."""
+    return (
+        np.maximum(sku.service_level, sku.fill_rate_target) * (sku.holding_cost + sku.backorder_cost)
+        > sku.backorder_cost
+    )
 
 
 def _refurbished_stock(problem: Problem, cycle: Cycle) -> Real:
@@ -81,6 +85,8 @@ def controllable_cost(problem: Problem, cycle: Cycle, stock: Stock) -> Real:
     per_disposal = problem.disposal_cost + problem.disposal_loss * cycle.disposal_size
     per_cycle = problem.order_cost * cycle.orders + cycle.disposals * per_disposal
     keeping = stock.on_hand + problem.backorder_cost * stock.backorders
+    if stock.unfilled is not None:
+        keeping += problem.shortage_cost * stock.unfilled
     return keeping + problem.refurbishment * _refurbished_stock(problem, cycle) + per_cycle * cycle.frequency
 
 
@@ -91,17 +97,21 @@ def measures_of(sku: Item, problem: Problem, levels: Levels, cycle: Cycle, stock
     disposed = disposals * cycle.disposal_size * size
     on_hand, backorders = (jnp.where(x < 0, 0.0, x) * size for x in (stock.on_hand, stock.backorders))
     refurbished = jnp.where(problem.flow.alpha > 0, _refurbished_stock(problem, cycle) * size, 0.0)
+    in_stock = jnp.clip(1 - stock.stockout_probability, 0.0, 1.0)
+    filled = in_stock if stock.unfilled is None else jnp.clip(1 - stock.unfilled, 0.0, 1.0)
+    shortages = 0.0 if stock.unfilled is None else sku.shortage_cost * sku.demand_rate * (1 - filled)
     costs = (
         sku.holding_cost * on_hand,
-        sku.backorder_cost * backorders,
+        sku.backorder_cost * backorders + shortages,
         cycles * (sku.order_fixed_cost * cycle.orders + sku.order_unit_cost * levels.q * size),
         sku.disposal_fixed_cost * disposals + sku.disposal_unit_cost * disposed,
         sku.refurbishment_cost * refurbished + sku.return_unit_cost * sku.return_fraction * sku.demand_rate,
     )
-    in_stock = jnp.clip(1 - stock.stockout_probability, 0.0, 1.0)
     controllable = controllable_cost(problem, cycle, stock) * sku.holding_cost * size
     orders = cycles * cycle.orders
-    return Measures(sum(costs), *costs, on_hand, backorders, in_stock, orders, disposals, disposed, controllable)
+    return Measures(
+        sum(costs), *costs, on_hand, backorders, in_stock, filled, orders, disposals, disposed, controllable
+    )
 
 
 def measure(model: CostModel, sku: Item, policy: Policy, ripple_phase: Real = float("nan")) -> Measures:

@@ -68,16 +68,16 @@ class _Pieces(NamedTuple):
 _Integrands = Callable[[Flow, Levels, _Shape, Real], list[_Pieces]]
 
 
-def underflow_shift(flow: Flow, levels: Levels) -> Real:
+def underflow_shift(a: Real, levels: Levels) -> Real:
     """What is added to the exponent of the number of disposals to keep it from underflowing."""
-    return jax.lax.stop_gradient(jnp.maximum(flow.a * (levels.M + levels.gap) - RAREST_EXPONENT, 0.0))
+    return jax.lax.stop_gradient(jnp.maximum(a * (levels.M + levels.gap) - RAREST_EXPONENT, 0.0))
 
 
 def _shape(flow: Flow, levels: Levels) -> _Shape:
     below_q, above_q, gap = (_Span(*decay_moments(_TOP, flow.a, length)) for length in levels)
     disposing = flow.alpha * flow.eta * flow.stay
     damping = 1 / (1 + disposing * gap.decay[0])
-    decay = jnp.exp(underflow_shift(flow, levels) - flow.a * (levels.M + levels.gap))
+    decay = jnp.exp(underflow_shift(flow.a, levels) - flow.a * (levels.M + levels.gap))
     return _Shape(below_q, above_q, gap, damping, disposing * below_q.decay[0] * decay * damping)
 
 
@@ -179,7 +179,7 @@ def steady_cycle(problem: Problem, levels: Levels) -> Cycle:
     mean = first * frequency
     size = levels.gap + flow.overshoot
     variance, size_squared = second * frequency - mean**2, size**2 + flow.overshoot**2
-    too_rare = underflow_shift(flow, levels) > 0
+    too_rare = underflow_shift(flow.a, levels) > 0
     return Cycle(length, frequency, mean, variance, disposals, size, size_squared, 1.0, too_rare)
 
 

@@ -65,5 +65,5 @@ NOISY_DEMAND = CostModel(
     normal_lead_time.start,
     rival=normal_lead_time.LEAD_TIME_NORMAL,
     block=1056,
-    variant="-no-returns",
+    key="noisy_demand",
 )

@@ -10,7 +10,7 @@ from ebbstock.model.types import Item, Policy
 _POOR_ABOVE = 0.07
 
 
-def is_poorly_normal(sku: Item[Floats], policy: Policy[Floats], measures: Measures[Floats]) -> Mask:
+def normal_doubts(sku: Item[Floats], policy: Policy[Floats], measures: Measures[Floats]) -> dict[str, Mask]:
     """Add up the ways in which net inventory is not normal, each as a rough share of the controllable cost."""
     lead_time, size, chances = sku.lead_time, sku.mean_return_size, sku.disposal_opportunity_rate
     returned = sku.return_fraction * sku.demand_rate
@@ -37,4 +37,4 @@ def is_poorly_normal(sku: Item[Floats], policy: Policy[Floats], measures: Measur
     cancellable = np.minimum(2 * returned * lead_time * size / variance, 1) * in_time
     disposals_missed = stocking * cancellable * (stocking / (stocking + disposing)) ** 2
     poor: Mask = shape + 0.15 * disposals_missed > _POOR_ABOVE * measures.controllable_cost
-    return poor
+    return {"the normal approximation is poor here; use --lead-time-model exact": poor}

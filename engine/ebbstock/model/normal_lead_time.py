@@ -7,6 +7,7 @@ from ebbstock.arrays import Real
 from ebbstock.model.costs import CostModel, every_row, mean_net_inventory
 from ebbstock.model.cycle import Cycle
 from ebbstock.model.integrals import normal_density
+from ebbstock.model.normal_doubt import normal_doubts
 from ebbstock.model.types import Levels, Problem, Stock
 
 
@@ -52,4 +53,4 @@ def start(problem: Problem) -> Levels:
     return Levels(q, jnp.maximum(above_mean - q / 2, above_mean / 4), gap)
 
 
-LEAD_TIME_NORMAL = CostModel("lead_time_normal", every_row, _stock, start, at_target)
+LEAD_TIME_NORMAL = CostModel("lead_time_normal", every_row, _stock, start, at_target, doubts=normal_doubts)

@@ -12,6 +12,7 @@ from ebbstock.arrays import Floats, Real, Truth
 from ebbstock.model.costs import measure
 from ebbstock.model.cycle import Cycle, below, density_at, steady_cycle
 from ebbstock.model.exact_lead_time import LEAD_TIME_EXACT, LEAD_TIME_EXACT_NOISY
+from ebbstock.model.lumpy import LUMPY_DEMAND
 from ebbstock.model.no_returns import EOQ, NOISY_DEMAND
 from ebbstock.model.normal_lead_time import LEAD_TIME_NORMAL
 from ebbstock.model.sku import Sku
@@ -139,6 +140,23 @@ def lead_time_exact(sku: Sku[Any], policy: Policy[Any]) -> Real:
     return _branch(
         is_noisy, lambda: _branch(has_returns, costs[3], costs[1]), lambda: _branch(has_returns, costs[2], costs[0])
     )
+
+
+@_in_float64
+def lumpy_demand(sku: Sku[Any], policy: Policy[Any], shortage_cost: Real = 0.0) -> Real:
+    """The exact cost when sales come in exponential lumps with the mean and variance that `sku` gives, for any L.
+
+    The inversion has a fixed 18 terms. `ebbstock.evaluate` also estimates its error, and refines it where needed.
+
+    Args:
+        sku: The item's parameters, in any one unit of stock, of time and of money.
+        policy: s, q, M and Q, in units of stock.
+        shortage_cost: Money for each unit that is not met at once from stock.
+
+    Returns:
+        J, in money per time unit.
+    """
+    return measure(LUMPY_DEMAND.finer[0], Item(*sku)._replace(shortage_cost=shortage_cost), policy).expected_total_cost
 
 
 def _branch(condition: Truth, if_true: Callable[..., Real], if_false: Callable[..., Real]) -> Real:

@@ -7,6 +7,9 @@ from jax.scipy.special import ndtri
 
 from ebbstock.arrays import ZERO, Number, Real
 
+# As a share of about the EOQ. Lumps this small are steady demand, and still divide.
+SMALLEST_LUMP = 1e-12
+
 
 class Item(NamedTuple, Generic[Number]):
     """The public `Sku`, whose fields cannot grow without breaking `vmap` over it, then any that some models add."""
@@ -26,6 +29,8 @@ class Item(NamedTuple, Generic[Number]):
     return_unit_cost: Number = ZERO
     demand_sd: Number = ZERO
     service_level: Number = ZERO
+    shortage_cost: Number = ZERO
+    fill_rate_target: Number = ZERO
 
 
 class Policy(NamedTuple, Generic[Number]):
@@ -76,6 +81,10 @@ class Problem(NamedTuple):
     noise_variance: Real  # of demand over the lead time
     stockout_target: Real  # share of time with backorders at the best reorder point
     safety_factor: Real  # the standard normal value exceeded with that probability
+    lump: Real  # c, the mean size of a sale
+    shortage_cost: Real
+    most_stockout: Real  # 1 less the service level
+    most_unfilled: Real  # 1 less the fill rate target
     # The exact cost ripples as s/q passes whole numbers. A number here holds the fraction of s/q at that value.
     ripple_phase: Real = float("nan")
 
@@ -86,6 +95,7 @@ class Stock(NamedTuple):
     on_hand: Real
     backorders: Real
     stockout_probability: Real
+    unfilled: Real | None = None  # the share of demand that is not met at once, from a model that prices it
 
 
 def flow_of(alpha: Real, eta: Real) -> Flow:
@@ -103,11 +113,13 @@ def to_problem(sku: Item) -> Problem:
     time = size / sku.demand_rate
     unit_money = sku.holding_cost * time
     backorder_cost = sku.backorder_cost / sku.holding_cost
-    economic, allowed = 1 / (1 + backorder_cost), 1 - sku.service_level
+    # Steady demand is met at once exactly when there is stock, so the two floors are then one.
+    economic, allowed = 1 / (1 + backorder_cost), 1 - jnp.maximum(sku.service_level, sku.fill_rate_target)
+    order_cost = sku.order_fixed_cost / (unit_money * size)
     target = jnp.where(economic <= allowed, economic, allowed)
     return Problem(
         flow=flow_of(sku.return_fraction, sku.disposal_opportunity_rate * time),
-        order_cost=sku.order_fixed_cost / (unit_money * size),
+        order_cost=order_cost,
         disposal_cost=sku.disposal_fixed_cost / (unit_money * size),
         disposal_loss=(sku.order_unit_cost + sku.disposal_unit_cost) / unit_money,
         refurbishment=sku.refurbishment_cost / sku.holding_cost,
@@ -116,6 +128,10 @@ def to_problem(sku: Item) -> Problem:
         noise_variance=(sku.demand_sd / size) ** 2 * sku.lead_time,
         stockout_target=target,
         safety_factor=-ndtri(jnp.where(target < 1, target, 0.5)),
+        lump=jnp.maximum(sku.demand_sd**2 / (2 * sku.demand_rate * size), SMALLEST_LUMP * jnp.sqrt(order_cost)),
+        shortage_cost=sku.shortage_cost / unit_money,
+        most_stockout=1 - sku.service_level,
+        most_unfilled=1 - sku.fill_rate_target,
     )
 
 

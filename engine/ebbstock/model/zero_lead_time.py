@@ -62,7 +62,7 @@ def _arrives_at_once(sku: Item[Floats]) -> Mask:
 
 
 def _is_never_short(sku: Item[Floats]) -> Mask:
-    return _arrives_at_once(sku) & (sku.backorder_cost <= 0) & (sku.service_level <= 0)
+    return _arrives_at_once(sku) & (sku.backorder_cost <= 0) & (sku.service_level + sku.fill_rate_target <= 0)
 
 
 NO_SHORTAGE = CostModel(

@@ -17,6 +17,9 @@ class Prices(NamedTuple):
     disposal_unit_cost: Floats
     refurbishment_cost: Floats
     return_unit_cost: Floats
+    shortage_cost: Floats
+    # Under the lumpy model q, each multiple of which counts as an order towards refurbished stock; otherwise 0.
+    order_multiple: Floats
 
 
 def _share(part: Floats, whole: Floats) -> Floats:
@@ -30,11 +33,12 @@ def observe(
 ) -> dict[str, Floats]:
     rates = Totals(*(total / duration for total in totals))
     # The paper defines refurbished stock as the mean position above s, less half the net demand between orders.
-    between_orders = _share(rates.demanded - rates.returned, rates.orders)
+    orders = np.where(prices.order_multiple > 0, _share(rates.ordered, prices.order_multiple), rates.orders)
+    between_orders = _share(rates.demanded - rates.returned, orders)
     refurbished = np.where(rates.returns > 0, np.fmax(rates.position - reorder_point - between_orders / 2, 0.0), 0.0)
     costs = {
         "holding_cost": prices.holding_cost * rates.on_hand,
-        "backorder_cost": prices.backorder_cost * rates.backorders,
+        "backorder_cost": prices.backorder_cost * rates.backorders + prices.shortage_cost * rates.unfilled,
         "ordering_cost": prices.order_fixed_cost * rates.orders + prices.order_unit_cost * rates.ordered,
         "disposal_cost": prices.disposal_fixed_cost * rates.disposals + prices.disposal_unit_cost * rates.disposed,
         "refurbishment_cost": prices.refurbishment_cost * refurbished + prices.return_unit_cost * rates.returned,

@@ -55,13 +55,17 @@ def _warm_up(scenario: Scenario) -> Floats:
     with np.errstate(all="ignore"):
         undisturbed = (size * demand + spread) / drift**2
         disposing = height**2 / spread + 1 / rules.chance_rate + height / demand
-        cycle = np.fmin(rules.order_quantity / drift, disposing)
+        # Under the lumpy model q can be far less than one sale.
+        step = rules.order_quantity + 4 * world.mean_lump * (scenario.prices.order_multiple > 0)
+        cycle = np.fmin(step / drift, disposing)
     forgetting = np.where(returned > 0, np.fmin(undisturbed, disposing), 0.0)
     return np.asarray(1.5 * rules.lead_time + 2 * cycle + 8 * forgetting)
 
 
 def event_rate(scenario: Scenario) -> Floats:
-    orders = _demand_rate(scenario) / scenario.rules.order_quantity
+    orders = _demand_rate(scenario) / (
+        scenario.rules.order_quantity + scenario.world.mean_lump * (scenario.prices.order_multiple > 0)
+    )
     return 2 * scenario.world.return_rate + scenario.world.lump_rate + 2 * orders
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from ebbstock.arrays import Floats, Number
+from ebbstock.arrays import Floats, Mask, Number
 from ebbstock.runtime.kernels import put, run_rows, take
 from ebbstock.runtime.staging import staged
 from ebbstock.simulation.warehouse import OneWarehouse, Outside, Rules, Warehouses, advance
@@ -40,12 +40,15 @@ class Stream(NamedTuple, Generic[Word]):
     calls: Word
 
 
-def lumps(demand_rate: Floats, demand_sd: Floats, order_quantity: Floats) -> tuple[Floats, Floats, Floats]:
+def lumps(
+    demand_rate: Floats, demand_sd: Floats, order_quantity: Floats, exactly: Mask
+) -> tuple[Floats, Floats, Floats]:
     """The rate and mean size of sales, and the steady rest, that give demand its mean and variance.
 
-    Lumps far smaller than an order would only cost time, so a small variance comes as fewer lumps on a steady flow.
+    Lumps far smaller than an order would only cost time, so a small variance comes as fewer lumps on a steady flow,
+    but for the rows that want them `exactly`.
     """
-    size = np.maximum(demand_sd**2 / (2 * demand_rate), order_quantity / _LUMPS_PER_ORDER)
+    size = np.maximum(demand_sd**2 / (2 * demand_rate), np.where(exactly, 0.0, order_quantity / _LUMPS_PER_ORDER))
     rate = demand_sd**2 / (2 * size**2)
     steady = demand_rate - rate * size
     return rate, size, np.where(steady > 1e-9 * demand_rate, steady, 0.0)

@@ -1,47 +1,24 @@
 """Optimise and price many SKUs that share one cost model."""
 
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
-from ebbstock.arrays import NAN, Floats, Mask
-from ebbstock.model.costs import CostModel, Measures, measure
+from ebbstock.arrays import Floats, Mask
+from ebbstock.model.costs import Measures, service_binds
 from ebbstock.model.types import Item, Policy
 from ebbstock.runtime.kernels import put, run_rows, take
+from ebbstock.solver.answers import Answer, Price, measure_rows
 from ebbstock.solver.driver import METHODS, Solution, Task, minimise
 from ebbstock.solver.objective import Objective
+from ebbstock.solver.sensitivity import slopes_by_derivatives
 from ebbstock.solver.stalled import search_order_quantity
-
-
-class Price(NamedTuple):
-    measures: Measures[Floats]
-    error: Floats  # estimated relative error of the controllable cost; NaN for a closed form
-
-
-class Answer(NamedTuple):
-    policy: Policy[Floats]
-    price: Price
-    iterations: Floats
-    residual: Floats
-    converged: Mask
-    ripple_phase: Floats  # of the cost that was minimised
-
-
-def measure_rows(
-    model: CostModel, sku: Item[Floats], policy: Policy[Floats], ripple_phase: Floats = NAN
-) -> Measures[Floats]:
-    columns = (sku, policy, ripple_phase)
-    measures: Measures[Floats] = run_rows(
-        f"measure-{model.key}", lambda row: measure(model, *row), columns, model.block
-    )
-    return measures
 
 
 def minimise_rows(objective: Objective, method: str, task: Task[Floats]) -> Solution[Floats]:
     """Stragglers are solved again from their start, so a row takes the same steps whichever pass finishes it."""
     model = objective.model
-    name = f"{method}-{model.key}{'-service' * objective.service_bound}"
+    name = f"{method}-{model.key or model.name}{'-service' * objective.service_bound}"
     run = partial(run_rows, name, partial(minimise, objective, METHODS[method]), block=model.block)
     most = min(task.max_steps, METHODS[method].max_steps)
     limits = [steps for steps in (model.usual_steps, 2 * model.usual_steps) if steps < most and method == "newton"]
@@ -59,9 +36,19 @@ class RowSolver:
 
     # How many allowed order quantities on each side of the free optimum may be tried.
     widest_search = 200
+    compares_with_rival = True
+    # The share of the cost by which a whole policy may miss the best one, to spare a costly model the search.
+    rounding_loss = 0.0
 
     def __init__(self, objective: Objective, method: str) -> None:
         self.objective, self.method = objective, method
+
+    @staticmethod
+    def is_service_bound(sku: Item[Floats]) -> Mask:
+        return service_binds(sku)
+
+    def for_rival(self, sku: Item[Floats]) -> Item[Floats]:
+        return sku
 
     def estimate(self, sku: Item[Floats], policy: Policy[Floats]) -> Measures[Floats]:
         """Measures good enough to compare policies by."""
@@ -70,14 +57,21 @@ class RowSolver:
     def price(self, sku: Item[Floats], policy: Policy[Floats]) -> Price:
         return Price(self.estimate(sku, policy), np.full(len(sku.demand_rate), np.nan))
 
+    def slopes(self, sku: Item[Floats], answer: Answer) -> Floats:
+        return slopes_by_derivatives(self.objective, sku, answer)
+
+    def holds_order_quantity(self, sku: Item[Floats], answer: Answer) -> Mask | bool:
+        """Where the solver itself has set q, though the row has no limit on it."""
+        return False
+
     def optimise(self, task: Task[Floats]) -> Answer:
         solution = minimise_rows(self.objective, self.method, task)
         self._finish_stalled(task, solution)
         policy = within_limits(solution.policy, task)
         measures = solution.measures or self.estimate(task.sku, policy)
         converged = (solution.residual <= self.objective.model.tolerance) & np.isfinite(measures.expected_total_cost)
-        error, phase = np.full((2, len(converged)), np.nan)
-        return Answer(policy, Price(measures, error), solution.iterations, solution.residual, converged, phase)
+        error, *free = np.full((3, len(converged)), np.nan)
+        return Answer(policy, Price(measures, error), solution.iterations, solution.residual, converged, *free)
 
     def _finish_stalled(self, task: Task[Floats], solution: Solution[Floats]) -> None:
         tolerance = self.objective.model.tolerance

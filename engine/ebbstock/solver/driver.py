@@ -7,11 +7,11 @@ import jax
 import jax.numpy as jnp
 
 from ebbstock.arrays import INFINITY, NAN, ZERO, Number, Real, Truth
-from ebbstock.model.costs import Measures, measures_of
-from ebbstock.model.types import Item, Levels, Policy, Problem, to_levels, to_policy, to_problem
+from ebbstock.model.costs import CostModel, Measures, measures_of
+from ebbstock.model.types import Item, Policy, Problem, to_levels, to_policy, to_problem
 from ebbstock.runtime.staging import staged
 from ebbstock.solver.newton import choose, newton_step, safeguarded_newton
-from ebbstock.solver.objective import Objective, Tracked, examine, first_guess
+from ebbstock.solver.objective import Local, Objective, Tracked, examine, first_guess
 from ebbstock.solver.projection import Box, Point, levels_at, project, scales, to_point
 
 if TYPE_CHECKING:
@@ -26,18 +26,17 @@ _LEFT_TO_THE_MODEL: Policy[Any] = Policy(NAN, NAN, NAN, NAN)
 
 
 class Method(NamedTuple):
-    """An optimiser, built for a SKU's starting point, and the steps that it may take."""
+    """An optimiser, built for the scales of a SKU's variables, and the steps that it may take."""
 
     build: Callable[[Point], "optax.GradientTransformationExtraArgs"]
     max_steps: int
 
 
-def _adam(start: Point) -> "optax.GradientTransformationExtraArgs":
+def _adam(scale: Point) -> "optax.GradientTransformationExtraArgs":
     """Stock Adam. Its steps have the size of its learning rate, so they are put in each variable's own scale."""
     import optax
 
     rate = optax.exponential_decay(0.1, _ADAM_STEPS, 1e-4)
-    scale = scales(start)
     in_own_scale = optax.stateless(lambda updates, _: jax.tree.map(jnp.multiply, updates, scale))
     return optax.chain(optax.adam(rate, b2=0.99, eps=1e-100), in_own_scale)
 
@@ -55,6 +54,7 @@ class Task(NamedTuple, Generic[Number]):
     start: Policy[Number] = _LEFT_TO_THE_MODEL
     max_steps: float = INFINITY
     ripple_phase: Number = NAN
+    held_reorder_point: Number = NAN
 
 
 class Solution(NamedTuple, Generic[Number]):
@@ -65,13 +65,13 @@ class Solution(NamedTuple, Generic[Number]):
     residual: Number  # the predicted relative distance to the optimum when the last step was taken
 
 
-class _State(NamedTuple):
-    point: Point
+class Progress(NamedTuple, Generic[Number]):
+    point: Point[Number]
     optimiser: Any
-    tracked: Tracked | None
-    value: Real
-    iterations: Real
-    residual: Real
+    scale: Point[Number]  # of each variable at the start
+    value: Number
+    iterations: Number
+    residual: Number
 
 
 def _box_of(problem: Problem, task: Task) -> Box:
@@ -84,45 +84,58 @@ def _box_of(problem: Problem, task: Task) -> Box:
     return Box(Point(low, 0.0, 0.0), Point(high, most, widest))
 
 
-def minimise(objective: Objective, method: Method, task: Task) -> Solution:
+def begin(model: CostModel, method: Method, task: Task) -> tuple[Problem, Box, Progress]:
+    problem = to_problem(task.sku)._replace(ripple_phase=task.ripple_phase)
+    box = _box_of(problem, task)
+    given = choose(jnp.isnan(task.start.order_quantity), model.start(problem), to_levels(task.sku, task.start))
+    start = project(to_point(given), box)
+    zero = jnp.zeros_like(start.log_q)
+    scale: Point = Point(*(zero + each for each in scales(start)))
+    return problem, box, Progress(start, method.build(scale).init(start), scale, zero, zero, zero + jnp.inf)
+
+
+def wants_plain_hessian(iterations: Any, return_fraction: Any, point: Point[Any]) -> Any:
+    """Newton on the unflattened gradient is quickest, but far from the optimum it can stall where Newton on the cost
+    itself does not. That one crawls where the cost is flat. A slow row gets each in turn."""
+    return (iterations // _TURN % 2 > 0) & ((1 - return_fraction) * (point.M + point.gap) < _FLAT_BEYOND)
+
+
+def take_step(method: Method, box: Box, progress: Progress, local: Local, tolerance: Real) -> Progress:
     import optax
 
+    point = progress.point
+    last_step, distance = newton_step(point, local.gradient, local.curvature, box)
+    residual = jnp.maximum(distance, local.reorder_point_error)
+    step, state = method.build(progress.scale).update(
+        local.gradient, progress.optimiser, point, value=local.value, noise=local.noise, curvature=local.curvature,
+        box=box,
+    )  # fmt: skip
+    # The test has just predicted where the optimum is, so a row that passes it ends there.
+    moved = optax.apply_updates(point, choose(residual <= tolerance, last_step, step))
+    return Progress(project(moved, box), state, progress.scale, local.value, progress.iterations + 1, residual)
+
+
+def minimise(objective: Objective, method: Method, task: Task) -> Solution:
+    """The whole loop for one SKU, for a cost that is cheap to differentiate twice."""
     model, sku = objective.model, task.sku
-    problem = to_problem(sku)._replace(ripple_phase=task.ripple_phase)
-    box = _box_of(problem, task)
-    given: Levels = choose(jnp.isnan(task.start.order_quantity), model.start(problem), to_levels(sku, task.start))
-    start = project(to_point(given), box)
-    optimiser = method.build(start)
+    problem, box, first = begin(model, method, task)
 
-    def unfinished(state: _State) -> Truth:
-        return jnp.logical_not(state.residual <= model.tolerance) & (state.iterations < task.max_steps)
+    def unfinished(state: tuple[Progress, Tracked | None]) -> Truth:
+        return jnp.logical_not(state[0].residual <= model.tolerance) & (state[0].iterations < task.max_steps)
 
-    def advance(state: _State) -> _State:
-        point = state.point
-        # Newton on the unflattened gradient is quickest, but far from the optimum it can stall where Newton on the
-        # cost itself does not. That one crawls where the cost is flat. A slow row gets each in turn.
-        second_turn = jnp.floor(state.iterations / _TURN) > 2 * jnp.floor(state.iterations / (2 * _TURN))
-        plain = second_turn & (problem.flow.a * (point.M + point.gap) < _FLAT_BEYOND)
-        local = examine(objective, problem, point, state.tracked, plain)
-        last_step, distance = newton_step(point, local.gradient, local.curvature, box)
-        residual = jnp.maximum(distance, local.reorder_point_error)
-        step, optimiser_state = optimiser.update(
-            local.gradient, state.optimiser, point, value=local.value, noise=local.noise, curvature=local.curvature,
-            box=box,
-        )  # fmt: skip
-        # The test has just predicted where the optimum is, so a row that passes it ends there.
-        moved = optax.apply_updates(point, choose(residual <= model.tolerance, last_step, step))
-        return _State(project(moved, box), optimiser_state, local.tracked, local.value, state.iterations + 1, residual)
+    def advance(state: tuple[Progress, Tracked | None]) -> tuple[Progress, Tracked | None]:
+        progress, tracked = state
+        plain = wants_plain_hessian(jnp.int32(progress.iterations), problem.flow.alpha, progress.point)
+        local, tracked = examine(objective, problem, progress.point, tracked, plain)
+        return take_step(method, box, progress, local, model.tolerance), tracked
 
-    zero = jnp.zeros_like(start.log_q)
-    tracked = first_guess(objective, problem, start, task.start.reorder_point / sku.mean_return_size)
-    first = _State(start, optimiser.init(start), tracked, zero, zero, zero + jnp.inf)
-    end = jax.lax.while_loop(unfinished, staged(advance), first)
+    guess = first_guess(objective, problem, first.point, task.start.reorder_point / sku.mean_return_size)
+    end, tracked = jax.lax.while_loop(unfinished, staged(advance), (first, guess))
 
     levels = levels_at(end.point)
     if model.at_target is None:
-        assert end.tracked is not None
-        reorder_point, measures = end.tracked.at(end.point), None
+        assert tracked is not None
+        reorder_point, measures = tracked.at(end.point), None
     else:
         cycle = model.cycle(problem, levels)
         reorder_point, stock = model.at_target(problem, levels, cycle)

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from ebbstock.arrays import Floats
-from ebbstock.model.costs import CostModel
+from ebbstock.arrays import Floats, Mask
+from ebbstock.model.costs import CostModel, Measures
 from ebbstock.model.types import Item, Policy
 from ebbstock.runtime.kernels import put, take
-from ebbstock.solver.batch import Answer, Price, RowSolver, measure_rows, minimise_rows, within_limits
+from ebbstock.solver.answers import Answer, Price, measure_rows
+from ebbstock.solver.batch import RowSolver, minimise_rows, within_limits
 from ebbstock.solver.driver import Solution, Task
 from ebbstock.solver.objective import Objective
 
@@ -24,7 +25,11 @@ _SETTLING_STEPS = 40
 
 
 def stockout_target(sku: Item[Floats]) -> Floats:
-    return np.minimum(sku.holding_cost / (sku.holding_cost + sku.backorder_cost), 1 - sku.service_level)
+    target: Floats = np.minimum(
+        sku.holding_cost / (sku.holding_cost + sku.backorder_cost),
+        1 - np.maximum(sku.service_level, sku.fill_rate_target),
+    )
+    return target
 
 
 class InvertedSolver(RowSolver):
@@ -35,6 +40,19 @@ class InvertedSolver(RowSolver):
         """From the coarsest inversion to the finest."""
         return self.objective.model, *self.objective.model.finer
 
+    def _error_between(self, coarse: Measures[Floats], fine: Measures[Floats]) -> Floats:
+        return np.abs(coarse.controllable_cost / fine.controllable_cost - 1)
+
+    def _is_misled(self, coarse: Measures[Floats], fine: Measures[Floats]) -> Mask:
+        return ~(self._error_between(coarse, fine) <= UNRELIABLE_ABOVE)
+
+    def _merit(self, sku: Item[Floats], measures: Measures[Floats]) -> Floats:
+        """What ripples are measured in."""
+        return measures.controllable_cost
+
+    def _minimise(self, objective: Objective, task: Task[Floats]) -> Solution[Floats]:
+        return minimise_rows(objective, self.method, task)
+
     def price(self, sku: Item[Floats], policy: Policy[Floats]) -> Price:
         """The error given is the difference from the next coarser inversion, so it errs on the high side."""
         rows = np.arange(len(sku.demand_rate))
@@ -42,7 +60,7 @@ class InvertedSolver(RowSolver):
         for model in self.models[1:]:
             if len(rows):
                 finer = measure_rows(model, take(sku, rows), take(policy, rows))
-                error = np.abs(price.measures.controllable_cost[rows] / finer.controllable_cost - 1)
+                error = self._error_between(take(price.measures, rows), finer)
                 put(price, rows, Price(finer, np.nan_to_num(error, nan=np.inf)))
                 rows = rows[~(error <= _REFINE_ABOVE)]
         return price
@@ -50,8 +68,7 @@ class InvertedSolver(RowSolver):
     def optimise(self, task: Task[Floats]) -> Answer:
         task = task._replace(max_steps=_NEWTON_STEPS) if self.method == "newton" else task
         answer = self._optimise_with(self.objective, task)
-        coarse = self.estimate(task.sku, answer.policy).controllable_cost
-        misled = ~(np.abs(coarse / answer.price.measures.controllable_cost - 1) <= UNRELIABLE_ABOVE)
+        misled = self._is_misled(self.estimate(task.sku, answer.policy), answer.price.measures)
         rows = np.flatnonzero(misled | ~answer.converged)
         if len(rows):
             again = self._optimise_with(self.objective._replace(model=self.models[1]), take(task, rows))
@@ -62,7 +79,7 @@ class InvertedSolver(RowSolver):
         sku, tolerance = task.sku, objective.model.tolerance
         eoq = np.sqrt(2 * sku.order_fixed_cost * sku.demand_rate / sku.holding_cost)
         phase = np.where(sku.demand_rate * sku.lead_time > _MANY_ORDERS * eoq, _PHASES[0], np.nan)
-        solution = minimise_rows(objective, self.method, task._replace(ripple_phase=phase))
+        solution = self._minimise(objective, task._replace(ripple_phase=phase))
 
         # Ripples that defeat one form of the cost seldom defeat the other.
         rows = np.flatnonzero(~(solution.residual <= tolerance))
@@ -71,32 +88,35 @@ class InvertedSolver(RowSolver):
             retry = take(task, rows)._replace(start=take(solution.policy, rows), ripple_phase=phase[rows])
             put(solution, rows, self._continue(objective, retry, solution.iterations[rows]))
 
-        self._try_troughs(objective, task, solution, phase)
+        if (sku.return_fraction * sku.disposal_opportunity_rate).any():
+            self._try_troughs(objective, task, solution, phase)
         policy = within_limits(solution.policy, task)
         price = self._settle_reorder_point(sku, policy)
         converged = (solution.residual <= tolerance) & (price.error <= UNRELIABLE_ABOVE)
-        return Answer(policy, price, solution.iterations, solution.residual, converged, phase)
+        held = np.full_like(phase, task.held_reorder_point)
+        return Answer(policy, price, solution.iterations, solution.residual, converged, phase, held)
 
     def _continue(self, objective: Objective, task: Task[Floats], steps_so_far: Floats) -> Solution[Floats]:
-        solution = minimise_rows(objective, self.method, task)
+        solution = self._minimise(objective, task)
         return solution._replace(iterations=solution.iterations + steps_so_far)
 
     def _try_troughs(self, objective: Objective, task: Task[Floats], solution: Solution[Floats], phase: Floats) -> None:
         """Where the ripple matters, minimise the true cost from the troughs on each side of q, and keep the best."""
         sku, model = task.sku, objective.model
-        costs = np.array(
-            [measure_rows(model, sku, solution.policy, np.full_like(phase, at)).controllable_cost for at in _PHASES]
-        )
+        at_phases = (measure_rows(model, sku, solution.policy, np.full_like(phase, at)) for at in _PHASES)
+        costs = np.array([self._merit(sku, measures) for measures in at_phases])
         ripple, trough = np.ptp(costs, axis=0) / costs[0], np.take(_PHASES, costs.argmin(axis=0))
         rows = np.flatnonzero(ripple > _NEGLIGIBLE_RIPPLE)
         best = np.full(len(ripple), np.inf)
         converged = rows[solution.residual[rows] <= model.tolerance]
-        best[converged] = measure_rows(model, take(sku, converged), take(solution.policy, converged)).controllable_cost
+        items = take(sku, converged)
+        best[converged] = self._merit(items, measure_rows(model, items, take(solution.policy, converged)))
         if self.method == "newton":
             task = task._replace(max_steps=2 * model.usual_steps)
         s, q = solution.policy[:2]
         # All the starts go in one call, which fills blocks better than one call for each side.
-        chosen = [np.flatnonzero(ripple > least) for least in _TROUGHS.values()]
+        movable = np.less(task.min_order_quantity, task.max_order_quantity)
+        chosen = [np.flatnonzero((ripple > least) & (movable | (side == 0))) for side, least in _TROUGHS.items()]
         rows, side = np.concatenate(chosen), np.repeat(list(_TROUGHS), [len(each) for each in chosen])
         orders = np.maximum(np.floor(s / q - trough)[rows] + side, 0) + trough[rows]
         start = take(solution.policy, rows)._replace(order_quantity=np.clip(s[rows] / orders, q[rows] / 2, 2 * q[rows]))

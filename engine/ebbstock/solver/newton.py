@@ -1,12 +1,12 @@
 """A safeguarded, projected Newton method as an optax transformation."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 
-from ebbstock.arrays import Real, Truth
+from ebbstock.arrays import Number, Real, Truth
 from ebbstock.solver.projection import Box, Point, relative_size, scales
 
 if TYPE_CHECKING:
@@ -22,11 +22,11 @@ Tree = TypeVar("Tree")
 Matrix = Sequence[Sequence[Real]]
 
 
-class Curvature(NamedTuple):
+class Curvature(NamedTuple, Generic[Number]):
     """Second-order information to go with a gradient whose M and gap entries were divided by `weight`."""
 
-    jacobian: Matrix  # of that gradient
-    weight: Real
+    jacobian: Sequence[Sequence[Number]]  # of that gradient
+    weight: Number
 
 
 class NewtonState(NamedTuple):

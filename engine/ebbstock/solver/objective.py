@@ -1,12 +1,12 @@
 """A cost model as a function of the three levels, with the reorder point following them."""
 
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ebbstock.arrays import Real, Truth
+from ebbstock.arrays import Number, Real, Truth
 from ebbstock.model import normal_lead_time
 from ebbstock.model.costs import CostModel, controllable_cost
 from ebbstock.model.types import Problem
@@ -37,15 +37,14 @@ class Tracked(NamedTuple):
         return self.reorder_point + sum(slope * (x - origin) for slope, x, origin in moves)
 
 
-class Local(NamedTuple):
+class Local(NamedTuple, Generic[Number]):
     """The cost around one point."""
 
-    value: Real
-    noise: Real
-    gradient: Point
-    curvature: Curvature
-    tracked: Tracked | None
-    reorder_point_error: Real
+    value: Number
+    noise: Number
+    gradient: Point[Number]
+    curvature: Curvature[Number]
+    reorder_point_error: Number
 
 
 class Conditions(NamedTuple):
@@ -131,7 +130,9 @@ def first_guess(objective: Objective, problem: Problem, point: Point, given: Rea
     return Tracked(point, jnp.where(jnp.isnan(given), guess, given), Point(*[jnp.zeros_like(guess)] * 3))
 
 
-def examine(objective: Objective, problem: Problem, point: Point, tracked: Tracked | None, plain: Truth) -> Local:
+def examine(
+    objective: Objective, problem: Problem, point: Point, tracked: Tracked | None, plain: Truth
+) -> tuple[Local, Tracked | None]:
     """With `plain`, the weight is held constant, so the Jacobian is the cost's own Hessian but for its scale."""
     if tracked is not None:
         return _examine_with_search(objective, problem, point, tracked, plain)
@@ -141,10 +142,12 @@ def examine(objective: Objective, problem: Problem, point: Point, tracked: Track
     # Three scalar columns vectorise across rows better than one small matrix does.
     columns = [derivative(Point(*(float(i == j) for j in range(3)))).gradient for i in range(3)]
     curvature = Curvature(list(zip(*columns, strict=True)), readings.weight)
-    return Local(readings.value, objective.model.precision * jnp.abs(readings.value), gradient, curvature, None, 0.0)
+    return Local(readings.value, objective.model.precision * jnp.abs(readings.value), gradient, curvature, 0.0), None
 
 
-def _examine_with_search(objective: Objective, problem: Problem, point: Point, tracked: Tracked, plain: Truth) -> Local:
+def _examine_with_search(
+    objective: Objective, problem: Problem, point: Point, tracked: Tracked, plain: Truth
+) -> tuple[Local, Tracked]:
     """Get s nearly right by a cheap search, then eliminate it from the Newton system, which finishes the job."""
     model = objective.model
     s = _search_reorder_point(model, problem, point, tracked.at(point))
@@ -171,6 +174,5 @@ def _examine_with_search(objective: Objective, problem: Problem, point: Point, t
         noise=model.precision * jnp.abs(value) + 0.1 * jnp.abs(change),
         gradient=Point(*(g + jacobian[i, 3] * correction for i, g in enumerate(gradient))),
         curvature=Curvature(reduced, weight),
-        tracked=Tracked(point, s + correction, slope),
         reorder_point_error=jnp.abs(correction) / (levels_at(point).q + jnp.abs(s - problem.lead_time)),
-    )
+    ), Tracked(point, s + correction, slope)

@@ -8,9 +8,10 @@ import numpy as np
 from ebbstock.arrays import Floats
 from ebbstock.model.types import Item
 from ebbstock.runtime.kernels import put, take
-from ebbstock.solver.batch import Answer, RowSolver
+from ebbstock.solver.answers import Answer
+from ebbstock.solver.batch import RowSolver
 from ebbstock.solver.driver import Task
-from ebbstock.solver.whole_levels import round_levels, service_shortfall
+from ebbstock.solver.whole_levels import nearest_whole, round_levels, service_shortfall
 
 _ROUNDING = 1e-9
 _FINEST_PACK = 10**6
@@ -80,7 +81,14 @@ def constrain(solver: RowSolver, sku: Item[Floats], sizes: OrderSizes, integer: 
         return answer
     packed, q = ~np.isnan(sizes.numerator), np.clip(free.policy.order_quantity, sizes.least, sizes.most)
     below = np.floor(sizes.packs_in(q) + _ROUNDING)
-    for direction, first, rows in ((-1, below, everything), (1, below + 1, everything[packed])):
+    left, negligible = everything, solver.rounding_loss or solver.objective.model.precision
+    if integer and solver.rounding_loss:
+        around = [np.clip(sizes.multiple(below + more), sizes.least, sizes.most) for more in (0, 1)]
+        whole = nearest_whole(solver, sku, free.policy, around)
+        answer = answer._replace(policy=whole, price=solver.price(sku, whole))
+        best = _cost(sku, answer)
+        left = np.flatnonzero(~(best <= free.price.measures.controllable_cost * (1 + solver.rounding_loss)))
+    for direction, first, rows in ((-1, below, left), (1, below + 1, left[packed[left]])):
         for steps in range(solver.widest_search):
             size = np.where(packed, sizes.multiple(first + direction * steps), q)[rows]
             within = (size >= sizes.least[rows]) & (size <= sizes.most[rows])
@@ -88,8 +96,9 @@ def constrain(solver: RowSolver, sku: Item[Floats], sizes: OrderSizes, integer: 
             if not len(rows):
                 break
             items = take(sku, rows)
-            tried = solver.optimise(Task(items, size, size))
-            promising = _cost(items, tried) < best[rows] * (1 - solver.objective.model.precision)
+            task = Task(items, size, size)
+            tried = solver.optimise(task._replace(start=take(free.policy, rows)) if solver.rounding_loss else task)
+            promising = _cost(items, tried) < best[rows] * (1 - negligible)
             rows, items, tried = rows[promising], take(items, promising), take(tried, promising)
             bound = _cost(items, tried)
             if integer and len(rows):
@@ -99,5 +108,5 @@ def constrain(solver: RowSolver, sku: Item[Floats], sizes: OrderSizes, integer: 
             better = cost < best[rows]
             put(answer, rows[better], take(tried, better))
             best[rows[better]] = cost[better]
-            rows = rows[bound < best[rows] * (1 - solver.objective.model.precision)]
+            rows = rows[bound < best[rows] * (1 - negligible)]
     return answer._replace(converged=free.converged & np.isfinite(best))

@@ -10,13 +10,15 @@ from numpy.typing import NDArray
 
 from ebbstock.arrays import Floats, Indices, Mask
 from ebbstock.model.catalogue import MODEL_NAMES, Approach, assign
-from ebbstock.model.costs import CostModel, Measures, service_binds
+from ebbstock.model.costs import CostModel, Measures
 from ebbstock.model.types import Item, Policy
 from ebbstock.runtime.kernels import put, take
 from ebbstock.runtime.threads import map_ahead, usable_cores
-from ebbstock.solver.batch import Answer, Price, RowSolver
+from ebbstock.solver.answers import Answer, Price
+from ebbstock.solver.batch import RowSolver
 from ebbstock.solver.driver import Task
 from ebbstock.solver.inverted import UNRELIABLE_ABOVE, InvertedSolver
+from ebbstock.solver.lumpy import LumpySolver
 from ebbstock.solver.objective import Objective
 from ebbstock.solver.order_sizes import OrderSizes, constrain
 from ebbstock.solver.sensitivity import OUTPUTS, derivatives
@@ -26,7 +28,7 @@ Columns = TypeVar("Columns")
 
 # Which rows ask for which approach.
 Asked = Sequence[tuple[Approach, Mask | bool]]
-_SOLVERS = {"closed form": RowSolver, "inverted": InvertedSolver}
+_SOLVERS = {"closed form": RowSolver, "inverted": InvertedSolver, "lumpy": LumpySolver}
 
 
 class Settings(NamedTuple):
@@ -58,7 +60,7 @@ def _solver_for(model: CostModel, method: str, service_bound: bool = False) -> R
 def _groups(sku: Item[Floats], asked: Asked, method: str) -> Iterator[tuple[RowSolver, Indices]]:
     for model, taken in assign(sku, asked):
         # A service level needs code of its own only where the reorder point has to be searched for.
-        bound = service_binds(sku) if model.at_target is None else False
+        bound = _SOLVERS[model.solver].is_service_bound(sku) if model.at_target is None else False
         for wanted in (False, True):
             if len(rows := np.flatnonzero(taken & (bound == wanted))):
                 yield _solver_for(model, method, wanted), rows
@@ -99,7 +101,10 @@ def _solve_one_model(solver: RowSolver, sku: Item[Floats], sizes: OrderSizes | N
                 limited.price.measures.controllable_cost - free.price.measures.controllable_cost, 0
             )
             put(answer, rows, limited)
-    slopes = derivatives(solver.objective, sku, answer, bound) if settings.derivatives else None
+    slopes = None
+    if settings.derivatives:
+        fixed = bound | solver.holds_order_quantity(sku, answer)
+        slopes = derivatives(solver.slopes(sku, answer), solver.objective.model.tolerance, sku, answer.policy, fixed)
     return Solved(answer, _model_column(solver, count), np.zeros(count, bool), extra, np.full(count, np.nan), slopes)
 
 
@@ -108,7 +113,13 @@ def _solve_against_rival(solver: RowSolver, sku: Item[Floats], sizes: OrderSizes
     solved = _solve_one_model(solver, sku, sizes, settings)
     if solver.objective.model.rival is None:
         return solved
-    rival = _solve_one_model(_solver_for(solver.objective.model.rival, settings.method), sku, sizes, settings)
+    simpler = _solver_for(solver.objective.model.rival, settings.method)
+    if not solver.compares_with_rival:
+        if len(rows := np.flatnonzero(~solved.answer.converged)):
+            rival = _solve_one_model(simpler, *take((solver.for_rival(sku), sizes), rows), settings)
+            put(solved, rows, rival._replace(fell_back=np.ones(len(rows), bool)))
+        return solved
+    rival = _solve_one_model(simpler, sku, sizes, settings)
     truth, answer = solver.price(sku, rival.answer.policy), solved.answer
     known = rival.answer.converged & ~(truth.error > UNRELIABLE_ABOVE)
     solved.rival_policy_cost[known] = truth.measures.expected_total_cost[known]
@@ -130,7 +141,7 @@ def _nothing_priced() -> Priced:
 
 def _nothing_solved(settings: Settings) -> Solved:
     (price, model, flags), numbers = _nothing_priced(), np.empty(0)
-    answer = Answer(Policy(numbers, numbers, numbers, numbers), price, numbers, numbers, flags, numbers)
+    answer = Answer(Policy(numbers, numbers, numbers, numbers), price, numbers, numbers, flags, numbers, numbers)
     slopes = np.empty((0, len(OUTPUTS), len(Item._fields))) if settings.derivatives else None
     return Solved(answer, model, flags, numbers, numbers, slopes)
 
@@ -146,10 +157,18 @@ def _price_one_model(solver: RowSolver, sku: Item[Floats], policy: Policy[Floats
     price, rival = solver.price(sku, policy), solver.objective.model.rival
     priced = Priced(price, _model_column(solver, len(price.error)), price.error > UNRELIABLE_ABOVE)
     if rival is not None and len(rows := np.flatnonzero(priced.fell_back)):
-        simpler = _price_one_model(_solver_for(rival, solver.method), *take((sku, policy), rows))
+        simpler = _price_one_model(_solver_for(rival, solver.method), *take((solver.for_rival(sku), policy), rows))
         put((priced.price, priced.model), rows, (simpler.price, simpler.model))
     return priced
 
 
 def price_rows(sku: Item[Floats], policy: Policy[Floats], asked: Asked) -> Priced:
     return _by_model(sku, asked, "newton", _price_one_model, policy) if len(sku.demand_rate) else _nothing_priced()
+
+
+def doubts_about(sku: Item[Floats], solved: Solved, approach: Approach) -> Iterator[tuple[str, Mask]]:
+    """What the models have to say about their own answers."""
+    for model, taken in assign(sku, [(approach, True)]):
+        with np.errstate(all="ignore"):
+            found = model.doubts(sku, solved.answer.policy, solved.answer.price.measures)
+        yield from ((message, rows & taken & ~solved.fell_back) for message, rows in found.items())

@@ -1,27 +1,27 @@
 """The variables that the optimisers move, and the box that they stay in."""
 
-from typing import NamedTuple
+from typing import Generic, NamedTuple
 
 import jax.numpy as jnp
 
-from ebbstock.arrays import Real
+from ebbstock.arrays import Number, Real
 from ebbstock.model.types import Levels
 
 
-class Point(NamedTuple):
+class Point(NamedTuple, Generic[Number]):
     """log q, M and Q − M. With the last two non-negative, q > 0, Q ≥ 0 and δ = M/Q is in [0, 1].
 
     The box is kept in these terms because δ itself means nothing at Q = 0, which is a real optimum.
     """
 
-    log_q: Real
-    M: Real
-    gap: Real
+    log_q: Number
+    M: Number
+    gap: Number
 
 
-class Box(NamedTuple):
-    lower: Point
-    upper: Point
+class Box(NamedTuple, Generic[Number]):
+    lower: Point[Number]
+    upper: Point[Number]
 
 
 def to_point(levels: Levels) -> Point:

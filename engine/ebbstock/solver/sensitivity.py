@@ -7,15 +7,17 @@ import jax.numpy as jnp
 import numpy as np
 
 from ebbstock.arrays import Floats, Mask, Real
-from ebbstock.model.costs import measure
+from ebbstock.model.costs import CostModel, measure
 from ebbstock.model.types import Item, Policy, to_problem
 from ebbstock.runtime.kernels import run_rows
-from ebbstock.solver.batch import Answer
+from ebbstock.solver.answers import Answer, measure_rows
 from ebbstock.solver.objective import Objective, conditions
 from ebbstock.solver.projection import Point
+from ebbstock.solver.quasi_newton import probe_rows
 
 OUTPUTS = ("expected_total_cost", *Policy._fields)
 _UNKNOWNS = 4
+_DIFFERENCE = 1e-4
 
 
 def _slopes(objective: Objective, row: tuple[Item, Policy, Real]) -> jax.Array:
@@ -33,14 +35,44 @@ def _slopes(objective: Objective, row: tuple[Item, Policy, Real]) -> jax.Array:
     return jacobian
 
 
-def derivatives(objective: Objective, sku: Item[Floats], answer: Answer, q_is_fixed: Mask) -> Floats:
-    """d output / d parameter, indexed by row, then as `OUTPUTS`, then as the fields of `Item`."""
-    model, policy = objective.model, answer.policy
-    name = f"slopes-{model.key}{'-service' * objective.service_bound}"
-    slopes = run_rows(name, partial(_slopes, objective), (sku, policy, answer.ripple_phase), max(model.block // 16, 1))
+def slopes_by_derivatives(objective: Objective, sku: Item[Floats], answer: Answer) -> Floats:
+    model, columns = objective.model, (sku, answer.policy, answer.ripple_phase)
+    name = f"slopes-{model.key or model.name}{'-service' * objective.service_bound}"
+    slopes: Floats = run_rows(name, partial(_slopes, objective), columns, max(model.block // 16, 1))
+    return slopes
 
+
+def slopes_by_differences(model: CostModel, sku: Item[Floats], answer: Answer) -> Floats:
+    """The same, from the code that the optimiser has compiled already."""
+    s, q, M, Q = answer.policy
+    values = np.stack([q, M, Q - M, s, *sku])
+    # Of the parameters that can be zero and still have a slope, all are costs per unit.
+    sizes = np.where(values == 0, sku.holding_cost * q / sku.demand_rate, np.abs(values))
+    sizes[1:_UNKNOWNS] = q + M, q + Q - M, q
+
+    def conditions_and_cost(at: Floats) -> Floats:
+        (q, M, gap, s), moved = at[:_UNKNOWNS], Item(*at[_UNKNOWNS:])
+        size, phase = moved.mean_return_size, answer.ripple_phase
+        x = np.stack([np.log(q / size), M / size, gap / size, s / size], axis=1)
+        found = probe_rows(model, moved, phase, answer.held_reorder_point / size, x)
+        return np.stack([*found.conditions, measure_rows(model, moved, Policy(s, q, M, M + gap), phase)[0]], axis=1)
+
+    columns = []
+    for size, direction in zip(sizes, np.eye(len(values))[:, :, None], strict=True):
+        step = _DIFFERENCE * size * direction
+        # M and Q − M cannot go below zero.
+        back = np.where((np.arange(len(values)) < 3)[:, None], np.minimum(step, values), step)
+        change = conditions_and_cost(values + step) - conditions_and_cost(values - back)
+        columns.append(change / (step + back).sum(axis=0)[:, None])
+    return np.stack(columns, axis=2)
+
+
+def derivatives(
+    slopes: Floats, tolerance: float, sku: Item[Floats], policy: Policy[Floats], q_is_fixed: Mask
+) -> Floats:
+    """d output / d parameter, indexed by row, then as `OUTPUTS`, then as the fields of `Item`."""
     _, q, M, Q = policy
-    closed_gap = (Q == M) | ((sku.disposal_fixed_cost == 0) & (10 * model.tolerance * (q + Q) > Q - M))
+    closed_gap = (Q == M) | ((sku.disposal_fixed_cost == 0) & (10 * tolerance * (q + Q) > Q - M))
     held = np.stack([q_is_fixed, M == 0, closed_gap, np.zeros_like(q_is_fixed)], axis=1)[:, :, None]
     system = np.where(held, np.eye(_UNKNOWNS, slopes.shape[2]), slopes[:, :_UNKNOWNS])
     matrix = system[:, :, :_UNKNOWNS]

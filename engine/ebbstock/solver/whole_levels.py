@@ -1,7 +1,7 @@
 """The cheapest whole s, M and Q for a given q."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from ebbstock.arrays import Floats, Indices, Mask
 from ebbstock.model.costs import Measures
+from ebbstock.model.lumpy_limits import has_floor, waiting_is_free
 from ebbstock.model.types import Item, Policy
 from ebbstock.runtime.kernels import put, take
 from ebbstock.solver.batch import RowSolver
@@ -42,7 +43,8 @@ _Judge = Callable[[Indices, Floats], _Trial]
 
 
 def service_shortfall(sku: Item[Floats], measures: Measures[Floats]) -> Floats:
-    return np.maximum(sku.service_level - measures.in_stock_probability - _ROUNDING, 0.0)
+    shortfalls = sku.service_level - measures.in_stock_probability, sku.fill_rate_target - measures.expected_fill_rate
+    return np.maximum(np.maximum(*shortfalls) - _ROUNDING, 0.0)
 
 
 def _beats(new: _Trial, old: _Trial) -> Mask:
@@ -114,14 +116,38 @@ def _follow_boundary(judge: _Judge, ceiling: Floats, rows: Indices, start: Float
     return best
 
 
+def _lowest_reorder_point(sku: Item[Floats], policy: Policy[Floats]) -> Floats:
+    """Where waiting is free, a lower s would always look cheaper."""
+    s, q, *_ = policy
+    lowest = np.where(sku.shortage_cost > 0, np.minimum(np.floor(s), -q), np.ceil(s * (1 - _ROUNDING)))
+    return np.where(waiting_is_free(sku), lowest, -np.inf)
+
+
+def nearest_whole(
+    solver: RowSolver, sku: Item[Floats], policy: Policy[Floats], sizes: Sequence[Floats]
+) -> Policy[Floats]:
+    """The cheapest of the whole policies around this one, for each of these q and with the other levels in place."""
+    s, q, M, Q = policy
+    tried = []
+    for size in sizes:
+        moved = s + (q - size) / 2 * (~waiting_is_free(sku) | (sku.shortage_cost > 0))
+        for whole in (np.floor(moved), np.ceil(moved)):
+            whole = np.maximum(whole, _lowest_reorder_point(sku, policy._replace(order_quantity=size)))
+            offsets = (np.where(Q > 0, np.maximum(np.rint(x + s + q - whole - size), 0), 0) for x in (M, Q))
+            tried.append((whole + 0.0, size, *offsets))
+    policies, rows = Policy(*np.concatenate(tried, axis=1)), np.tile(np.arange(len(s)), len(tried))
+    measures = solver.estimate(take(sku, rows), policies)
+    costs = np.where(service_shortfall(take(sku, rows), measures) > 0, np.inf, measures.controllable_cost)
+    return take(policies, costs.reshape(len(tried), -1).argmin(axis=0) * len(s) + np.arange(len(s)))
+
+
 def round_levels(
     solver: RowSolver, sku: Item[Floats], policy: Policy[Floats], cost: Floats, to_beat: Floats
 ) -> Policy[Floats]:
     """Whole levels near those of `policy`, which costs `cost`. Little is spent on any dearer than `to_beat`."""
     quick = solver.objective.model.precision < 1e-9
     start: Floats = np.rint(np.stack([policy.reorder_point, policy.dispose_down_to_offset, policy.keep_offset], axis=1))
-    promised = sku.service_level > 0
-    lowest_s = np.where((sku.backorder_cost > 0) | promised, -np.inf, np.ceil(policy.reorder_point * (1 - _ROUNDING)))
+    promised, lowest_s = has_floor(sku), _lowest_reorder_point(sku, policy)
     nested = promised & (cost < _SLOW_MOVER_UNITS * sku.holding_cost)
     start[:, 0] = np.where(nested, np.ceil(policy.reorder_point), np.maximum(start[:, 0], lowest_s))
 

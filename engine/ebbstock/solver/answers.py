@@ -1,0 +1,37 @@
+"""What solving and pricing give."""
+
+from typing import NamedTuple
+
+from ebbstock.arrays import NAN, Floats, Mask
+from ebbstock.model.costs import CostModel, Measures, measure
+from ebbstock.model.types import Item, Policy
+from ebbstock.runtime.kernels import run_rows
+
+
+class Price(NamedTuple):
+    measures: Measures[Floats]
+    error: Floats  # estimated relative error of the controllable cost; NaN for a closed form
+
+
+class Answer(NamedTuple):
+    policy: Policy[Floats]
+    price: Price
+    iterations: Floats
+    residual: Floats
+    converged: Mask
+    ripple_phase: Floats  # of the cost that was minimised
+    held_reorder_point: Floats  # NaN where it was free
+
+
+def measure_rows(
+    model: CostModel, sku: Item[Floats], policy: Policy[Floats], ripple_phase: Floats = NAN
+) -> Measures[Floats]:
+    columns = (sku, policy, ripple_phase)
+    measures: Measures[Floats] = run_rows(
+        f"measure-{model.key or model.name}",
+        lambda row: measure(model, *row),
+        columns,
+        model.block,
+        rows_last=model.solver == "lumpy",
+    )
+    return measures
