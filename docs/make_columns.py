@@ -31,6 +31,11 @@ GROUPS = [
         (*schema.VERDICT, schema.MODEL, *schema.LEVELS, *schema.MEASURES, *schema.DIAGNOSTICS),
     ),
     ("Only with some options", "`--elasticities` adds the columns in [grids.md](grids.md).", schema.EXTRAS),
+    (
+        "Only with `--demand-model lumpy`",
+        "Otherwise columns with these names pass through. Either input is enough for a lead time.",
+        (*schema.MODEL_INPUTS, *schema.MODEL_OUTPUTS),
+    ),
     ("From `simulate`", "", schema.SIMULATED),
     ("From `backtest`", "", schema.BACKTESTED),
     ("A transaction log", "", schema.LOG),

@@ -88,3 +88,28 @@ def cli(*arguments, expect=0, disk_space=None):
     assert done.returncode == expect, done.stderr
     assert "Traceback" not in done.stderr
     return done
+
+
+def random_lumpy_items(count, seed=0, most_sales=1e5):
+    """With and without returns, disposals and a lead time, and with every way of pricing a shortage."""
+    frame, rng = random_items(count, "lead_time", seed), np.random.default_rng(seed + 1)
+
+    def between(low, high):
+        return np.exp(rng.uniform(np.log(low), np.log(high), count))
+
+    def some(share):
+        return rng.random(count) < share
+
+    eoq = np.sqrt(2 * frame.order_fixed_cost * frame.demand_rate / frame.holding_cost)
+    lump = np.minimum(frame.demand_rate * frame.lead_time / between(0.01, most_sales), 10 * eoq)
+    way = rng.choice(["b", "b and p", "p", "service", "fill", "all"], count, p=[0.35, 0.2, 0.15, 0.1, 0.1, 0.1])
+    return frame.assign(
+        demand_sd=np.sqrt(2 * frame.demand_rate * lump),
+        lead_time=frame.lead_time * some(0.9),
+        return_fraction=frame.return_fraction * some(0.85),
+        disposal_opportunity_rate=frame.disposal_opportunity_rate * some(0.9),
+        backorder_cost=frame.backorder_cost.where(np.isin(way, ["b", "b and p", "all"])),
+        shortage_cost=(frame.order_unit_cost * between(0.02, 2)).where(np.isin(way, ["b and p", "p", "all"])),
+        service_level=np.where(np.isin(way, ["service", "all"]), 1 - between(0.005, 0.3), np.nan),
+        fill_rate_target=np.where(np.isin(way, ["fill", "all"]), 1 - between(0.005, 0.3), np.nan),
+    )

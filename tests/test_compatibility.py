@@ -32,7 +32,15 @@ def interface():
             ]
     for name, command in typer.main.get_command(app).commands.items():
         found[f"command {name}"] = [flag for option in command.params for flag in option.opts if flag.startswith("-")]
-    groups = (schema.INPUTS, schema.RESULTS, schema.LOG, schema.EVIDENCE, schema.CHANGES)
+    groups = (
+        schema.INPUTS,
+        schema.MODEL_INPUTS,
+        schema.MODEL_OUTPUTS,
+        schema.RESULTS,
+        schema.LOG,
+        schema.EVIDENCE,
+        schema.CHANGES,
+    )
     return found | {"columns": sorted(set(schema.names(*groups))), "job keys": list(KEYS), "log keys": list(LOG_KEYS)}
 
 

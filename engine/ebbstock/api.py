@@ -14,6 +14,7 @@ from ebbstock.formats.writers import result_metadata
 from ebbstock.history.backtest import backtest_policies
 from ebbstock.history.estimate import estimate_from_log
 from ebbstock.history.log_options import LogOptions
+from ebbstock.model.catalogue import approach_for
 from ebbstock.operations.diff import compare
 from ebbstock.operations.evaluate import POLICY_INPUTS, Evaluate
 from ebbstock.operations.operation import Operation
@@ -37,6 +38,7 @@ def _like(given: Input, table: pa.Table, metadata: dict[str, Any]) -> pd.DataFra
         indexed = [name for name in given.index.names if name in result and name not in given and name not in numbers]
         for name in (name for name in indexed if not schema.is_result(str(name))):
             del result[name]
+        ours += [*approach_for(metadata["options"]).columns, *schema.model_outputs_among(table.column_names)]
         for name in given.columns[~given.columns.duplicated()]:
             if name in result and name not in ours and not schema.is_result(name):
                 result[name] = given.iloc[:, list(given.columns).index(name)].array

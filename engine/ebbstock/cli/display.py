@@ -70,7 +70,7 @@ def close(summary: "Summary", written: object, as_json: bool, details: dict[str,
         say(f"{name.replace('_', ' ').capitalize()}: {total:,.2f} per time unit.")
     for note in summary.notes:
         say(note)
-    if summary.models["lead_time_normal"] and not summary.models["lead_time_exact"]:
+    if summary.models["lead_time_normal"] and not summary.models["lead_time_exact"] + summary.models["lumpy_demand"]:
         say(
             "Lead times used the paper's normal approximation; "
             "--lead-time-model exact gives true costs and often cheaper policies."

@@ -87,6 +87,13 @@ ORDER_LIMITS = (
     Column("min_order_quantity", "Least q. 0 means no limit", "", "units", NOT_NEGATIVE),
     Column("max_order_quantity", "Greatest q. 0 means no limit", "", "units", NOT_NEGATIVE),
 )
+# Earlier releases pass columns with these names through, so they are read only by the cost models that name them.
+MODEL_INPUTS = (
+    Column("shortage_cost", "Of each unit not met at once from stock, however long it waits. It is reported within "
+           "`expected_backorder_cost`", "p", "money/unit", NOT_NEGATIVE),
+    Column("fill_rate_target", "Least fill rate", "", "", Range(0, 1, strict=True), kind="share"),
+)
+MODEL_OUTPUTS = (Column("expected_fill_rate", "Share of demanded units met at once from stock"),)
 LEAD_TIME_DAYS = Column("lead_time_days", "Becomes `lead_time`; needs `--time-unit`", "", "days", NOT_NEGATIVE)
 INPUTS = (*KEY, *PARAMETERS, LEAD_TIME_DAYS, *ORDER_LIMITS)
 
@@ -129,7 +136,7 @@ DIAGNOSTICS = (
 )
 EXTRAS = (
     Column("constraint_cost", "With order limits or `--integer`: J less the J without them", "", "money/time"),
-    Column("inversion_error", "Exact model: estimated relative error of J − C1·aD"),
+    Column("inversion_error", "Exact and lumpy models: estimated error, relative to J − C1·aD or of a fill rate"),
     Column("normal_policy_cost", "Exact model: the true J of the normal model's policy", "", "money/time"),
     Column("saving_over_normal_policy", "Exact model: that less J", "", "money/time"),
     Column("optimal_total_cost", "`evaluate`: J of the best policy", "", "money/time"),
@@ -205,6 +212,21 @@ _TELLTALES = ("estimate_warning", "expected_", "simulated_", "backtest_", "optim
 
 def key_among(columns: Container[str]) -> list[str]:
     return [name for name in names(KEY) if name in columns]
+
+
+def inputs_with(model_inputs: Container[str]) -> tuple[Column, ...]:
+    return (*INPUTS, *(column for column in MODEL_INPUTS if column.name in model_inputs))
+
+
+def model_outputs_among(header: Sequence[str]) -> list[str]:
+    """Those that ebbstock wrote. A user's own column of that name comes before `status`, or after all the results."""
+    header = list(header)
+    ours = (
+        header[header.index("status") : [*header, "order_frequency"].index("order_frequency")]
+        if "status" in header
+        else []
+    )
+    return [name for name in names(MODEL_OUTPUTS) if name in ours and "message" in ours]
 
 
 def is_own_table(header: Sequence[str], statuses: Iterable[str | None], marked: bool) -> bool:

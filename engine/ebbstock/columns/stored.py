@@ -54,8 +54,10 @@ def read_result(given: Input, reading: Reading | None = None, needs: Sequence[st
 
 
 def recorded_options(frame: Any) -> dict[str, Any]:
-    """The options that a result was made with; none for a table that has lost them, as CSV does."""
+    """The options that a result was made with; for a table that has lost them, those that its columns show."""
     options: dict[str, Any] = getattr(frame, "attrs", {}).get("ebbstock", {}).get("options", {})
+    if hasattr(frame, "keys") and schema.model_outputs_among(list(map(str, frame.keys()))):
+        return {**options, "demand_model": "lumpy"}
     return options
 
 

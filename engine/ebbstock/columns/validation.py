@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ebbstock.arrays import Mask
 from ebbstock.columns import schema
 from ebbstock.columns.rows import AGREEMENT, Rows
 from ebbstock.columns.schema import MOST_RETURNED, Column
@@ -29,9 +30,13 @@ def _check_cells(rows: Rows, columns: Sequence[Column], has_returns: Any) -> Non
         rows.reject(outside, f"{{{name}}} is out of range; {wanted}")
 
 
-def check_parameters(rows: Rows) -> None:
+def _minds_fill_rate(rows: Rows) -> Mask:
+    return (rows["shortage_cost"] > 0) | (rows["fill_rate_target"] > 0)
+
+
+def check_parameters(rows: Rows, fill_rate_counts: bool = False) -> None:
     has_returns = (rows["return_fraction"] > 0) | (rows["return_rate"] > 0)
-    _check_cells(rows, (*schema.PARAMETERS, *schema.ORDER_LIMITS), has_returns)
+    _check_cells(rows, (*schema.PARAMETERS, *schema.MODEL_INPUTS, *schema.ORDER_LIMITS), has_returns)
     neither = rows.is_empty("return_fraction") & rows.is_empty("return_rate")
     rows.reject(neither, "return_fraction and return_rate are empty; give one of them, or 0 if nothing comes back")
 
@@ -55,10 +60,11 @@ def check_parameters(rows: Rows) -> None:
             "give a salvage of at most the purchase price",
         )
     if "lead_time" in rows.given:
-        unpriced = np.isnan(rows["backorder_cost"]) & np.isnan(rows["service_level"])
+        unpriced = np.isnan(rows["backorder_cost"]) & np.isnan(rows["service_level"]) & ~_minds_fill_rate(rows)
         rows.reject(
             sound & (rows["lead_time"] > 0) & unpriced & (has_returns | (rows["demand_sd"] > 0)),
-            "{lead_time} needs a backorder_cost or a service_level; give one of them",
+            "{lead_time} needs a backorder_cost or a service_level; give one of them"
+            + ", or a shortage_cost above 0, or a fill_rate_target" * fill_rate_counts,
         )
     _warn_of_mixed_time_units(rows)
 
@@ -97,7 +103,7 @@ def check_policy(rows: Rows) -> None:
     _reconcile_levels(rows)
     _check_cells(rows, schema.POLICY, True)
     M, Q, s = rows["dispose_down_to_offset"], rows["keep_offset"], rows["reorder_point"]
-    may_run_short = (rows["backorder_cost"] > 0) | (rows["service_level"] > 0)
+    may_run_short = (rows["backorder_cost"] > 0) | (rows["service_level"] > 0) | _minds_fill_rate(rows)
     needed = may_run_short | (rows["lead_time"] > 0)
     rows.reject(rows.is_empty("reorder_point") & needed, "reorder_point is empty; give the position at which you order")
     half = rows.is_empty("dispose_down_to_offset") != rows.is_empty("keep_offset")

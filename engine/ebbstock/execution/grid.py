@@ -25,10 +25,11 @@ def _check_size(points: int, max_points: float) -> None:
         )
 
 
-def _check_axes(vary: Mapping[str, Any], scale: Mapping[str, Any]) -> None:
+def _check_axes(vary: Mapping[str, Any], scale: Mapping[str, Any], operation: Solve) -> None:
+    variable = [column.name for column in operation.columns if column.name in VARIABLE]
     names = [*vary, *scale]
     for name in names:
-        require_one_of(f"column to {'--vary' if name in vary else '--scale'}", name, VARIABLE)
+        require_one_of(f"column to {'--vary' if name in vary else '--scale'}", name, variable)
     if not names:
         raise EbbstockError("A grid needs an axis. Add one, such as --vary holding_cost=5,10,20.")
     if len(set(names)) < len(names) or set(names) >= RETURNS:
@@ -54,7 +55,7 @@ def sweep_work(
     columns: Sequence[str] | None = None,
 ) -> Work:
     vary, scale, max_points = grid.vary or {}, grid.scale or {}, grid.max_points
-    _check_axes(vary, scale)
+    _check_axes(vary, scale, operation)
     base = pd.DataFrame({"sku": ["base"]}) if base is None else base
     source = base if isinstance(base, TypedSource) else Source(base, operation.columns, reading, supplied=list(vary))
     given, time_unit = ((vary, False), (scale, True)), source.reading.time_unit

@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from ebbstock.arrays import Mask
 from ebbstock.columns import schema
+from ebbstock.columns.rows import read_rows
 from ebbstock.columns.source import Chunk, Input, Source
 from ebbstock.columns.stored import CHUNK_ROWS
 from ebbstock.errors import EbbstockError, warn
@@ -16,7 +17,7 @@ from ebbstock.formats.writers import result_metadata
 from ebbstock.history.exports.reader import LogReader, split_reading
 from ebbstock.history.ledger import Ledger
 from ebbstock.history.log_options import LogOptions
-from ebbstock.operations.evaluate import POLICY_INPUTS, POLICY_NAMES, read_policies
+from ebbstock.operations.evaluate import POLICY_INPUTS, POLICY_NAMES, check_policies
 from ebbstock.operations.results import Valid, assemble
 from ebbstock.operations.simulate import scenario_of
 from ebbstock.simulation.accounts import observe
@@ -24,14 +25,15 @@ from ebbstock.simulation.replay import opening_stock, replay
 
 
 def _backtest_chunk(chunk: Chunk, ledger: Ledger, planned: Mask, seed: int, cap_disposals: bool) -> pa.Table:
-    rows = read_policies(chunk)[0].rows
+    checked, _ = check_policies(read_rows(chunk, POLICY_INPUTS))
+    rows = checked.rows
     found = ledger.look_up(rows.table)
     planned[found["item"].dropna().astype(int)] = True
     rows.problems.add(found["problem"].notna(), lambda row: f"in the log, {found['problem'].iloc[row]}")
     rows.warn(found["count"].isna(), "the log has no line for this SKU in the window")
     units = found["sku"].map(ledger.log.mixed_units)
     rows.warnings.add(units.notna(), lambda row: str(units.iloc[row]))
-    valid = Valid(rows)
+    valid = Valid(rows, checked.asked)
     scenario = scenario_of(valid, seed, cap_disposals)
     rules = scenario.rules._replace(steady_demand=np.zeros(valid.count))
     opening = opening_stock(rules.reorder_point + rules.order_quantity)

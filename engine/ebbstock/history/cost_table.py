@@ -23,10 +23,10 @@ _ROW = "__cost_row__"
 _TIMED = [column.name for column in schema.INPUTS if "time" in column.unit]
 
 
-def _open(given: Input, log: LogReader, reading: Reading) -> Source:
+def _open(given: Input, log: LogReader, reading: Reading, inputs: Sequence[schema.Column]) -> Source:
     """Its key columns may have the schema's names or the log's."""
     theirs = {name: header for name, header in log.mapping.items() if name in log.key}
-    columns = optional(schema.INPUTS, but=["sku"])
+    columns = optional(inputs, but=["sku"])
     for key in (theirs, {name: theirs[name] for name in theirs if name == "sku"}):
         with contextlib.suppress(EbbstockError):
             return Source(given, columns, replace(reading, mapping={**reading.mapping, **key}))
@@ -34,10 +34,12 @@ def _open(given: Input, log: LogReader, reading: Reading) -> Source:
 
 
 class CostTable:
-    def __init__(self, given: Input, log: LogReader, reading: Reading, measured: Sequence[str]) -> None:
+    def __init__(
+        self, given: Input, log: LogReader, reading: Reading, measured: Sequence[str], inputs: Sequence[schema.Column]
+    ) -> None:
         """Columns in `measured` are dropped, because the log gives them."""
-        self.source = _open(given, log, replace(reading, defaults={}))
-        parts = [read_rows(chunk, schema.INPUTS) for chunk in self.source.chunks(CHUNK_ROWS)]
+        self.source = _open(given, log, replace(reading, defaults={}), inputs)
+        parts = [read_rows(chunk, inputs) for chunk in self.source.chunks(CHUNK_ROWS)]
         for rows in parts:
             if len(problems := rows.problems.to_arrow().drop_null()):
                 raise EbbstockError(f"{self.source.label}: {problems[0]}.")

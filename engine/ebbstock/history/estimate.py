@@ -1,5 +1,6 @@
 """Demand and return parameters from a transaction log, with the evidence for them."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -52,7 +53,12 @@ def _judged(rates: pd.DataFrame, doubts: Notes) -> pd.DataFrame:
 
 
 def _as_table(
-    rows: pd.DataFrame, matched: "pd.Series[str]", costs: dict[str, pa.ChunkedArray], reading: Reading, notes: list[str]
+    rows: pd.DataFrame,
+    matched: "pd.Series[str]",
+    costs: dict[str, pa.ChunkedArray],
+    reading: Reading,
+    inputs: Sequence[schema.Column],
+    notes: list[str],
 ) -> pa.Table:
     """With the defaults filled in and a verdict for each row. What did not match is added to `notes`."""
     doubts = Notes(len(rows))
@@ -66,7 +72,7 @@ def _as_table(
     plain = rows.drop(columns=["estimate_warning", "message"]).astype(dict.fromkeys(counts, "int64"))
     table = pa.Table.from_pandas(plain, preserve_index=False)
     table = pa.table({name: table[name] for name in table.column_names} | costs)
-    table = rows_of(table, schema.INPUTS, defaults=reading.defaults, time_unit=reading.time_unit).table
+    table = rows_of(table, inputs, defaults=reading.defaults, time_unit=reading.time_unit).table
     verdict = {
         "estimate_warning": doubts.to_arrow(),
         "status": pa.array(np.where(rows["message"].notna(), "invalid", "ok"), pa.string()),
@@ -77,16 +83,22 @@ def _as_table(
 
 
 def estimate_from_log(
-    given: Input, costs: "Input | None", reading: Reading, options: LogOptions, from_first_sale: bool
+    given: Input,
+    costs: "Input | None",
+    reading: Reading,
+    options: LogOptions,
+    from_first_sale: bool,
+    inputs: Sequence[schema.Column] = schema.INPUTS,
 ) -> Estimates:
+    """`inputs` are the columns that the cost table and the defaults may give."""
     chosen_unit, reading = reading.time_unit, replace(reading, time_unit=reading.time_unit or "year")
     log_reading, cost_reading = split_reading(reading, given)
-    cost_reading = replace(cost_reading, defaults=read_defaults(cost_reading, {c.name: c for c in schema.INPUTS}))
+    cost_reading = replace(cost_reading, defaults=read_defaults(cost_reading, {c.name: c for c in inputs}))
     reader = LogReader(
         given, log_reading if costs is not None else replace(log_reading, mapping=reading.mapping), options
     )
     measured = [*_ESTIMATED, "return_fraction", *_EVIDENCE]
-    cost_table = None if costs is None else CostTable(costs, reader, cost_reading, measured)
+    cost_table = None if costs is None else CostTable(costs, reader, cost_reading, measured, inputs)
     cost_unit = (cost_table and cost_table.time_unit) or reading.time_unit
     if cost_table and cost_unit != reading.time_unit and not chosen_unit:
         raise EbbstockError(
@@ -113,4 +125,6 @@ def estimate_from_log(
 
     recorded = vars(reading) | options.recorded | log.window.recorded | {"from_first_sale": from_first_sale}
     sources = [*reader.sources, cost_table.source] if cost_table else reader.sources
-    return Estimates(_as_table(*joined, cost_reading, notes), result_metadata("estimate", recorded), notes, sources)
+    return Estimates(
+        _as_table(*joined, cost_reading, inputs, notes), result_metadata("estimate", recorded), notes, sources
+    )

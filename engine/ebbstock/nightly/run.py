@@ -53,7 +53,9 @@ def _prepare(job: Job) -> tuple[Work, list[dict[str, Any]], list[str]]:
         work = _work(job, job.inputs)
         check_spares(job.output, work.source.files)
         return work, list(work.source.fingerprints), []
-    estimates = estimate_from_log(job.log_inputs, job.inputs, job.reading, job.log_options, job.fitting.from_first_sale)
+    estimates = estimate_from_log(
+        job.log_inputs, job.inputs, job.reading, job.log_options, job.fitting.from_first_sale, job.operation.columns
+    )
     fingerprints = [file for source in estimates.sources for file in source.fingerprints]
     options = estimates.metadata["options"]
     estimated = TypedSource(

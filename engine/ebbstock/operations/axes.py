@@ -11,7 +11,7 @@ from ebbstock.columns.source import read_value
 from ebbstock.errors import EbbstockError
 from ebbstock.formats.reading import Reading
 
-VARIABLE = {column.name: column for column in (*schema.PARAMETERS, *schema.ORDER_LIMITS)}
+VARIABLE = {column.name: column for column in (*schema.PARAMETERS, *schema.MODEL_INPUTS, *schema.ORDER_LIMITS)}
 
 
 @dataclass(frozen=True)

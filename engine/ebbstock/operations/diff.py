@@ -12,10 +12,11 @@ from ebbstock.columns.source import Input
 from ebbstock.columns.stored import CHUNK_ROWS, read_result, recorded_options, require_unique, to_frame, typed_table
 from ebbstock.errors import EbbstockError
 from ebbstock.formats.reading import Reading
+from ebbstock.model.catalogue import APPROACHES, Approach, approach_for
 from ebbstock.operations.evaluate import POLICY_INPUTS, POLICY_NAMES, check_policies, price_policies
 from ebbstock.operations.results import assemble
 
-_INPUTS = schema.names(schema.PARAMETERS, schema.ORDER_LIMITS)
+_INPUTS = schema.names(schema.PARAMETERS, schema.MODEL_INPUTS, schema.ORDER_LIMITS)
 _COST = "expected_total_cost"
 NEEDED = ("sku", "order_quantity", _COST)
 _COMPARED = [*_INPUTS, *POLICY_NAMES, _COST]
@@ -27,13 +28,15 @@ def _differs(old: Any, new: Any) -> Any:
     return ~np.isclose(old.to_numpy(float), new.to_numpy(float), rtol=_SAME, atol=0, equal_nan=True)
 
 
-def _keep_old_policies(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+def _keep_old_policies(old: pd.DataFrame, new: pd.DataFrame, approach: Approach | None) -> pd.DataFrame:
     """The old policies priced under the new parameters, each by the model of its new row."""
+    columns = (*POLICY_INPUTS, *schema.MODEL_INPUTS)
     kept = pd.concat([new[[*_INPUTS, "model"]], old[POLICY_NAMES]], axis=1)
-    table, priced = typed_table(kept, (*POLICY_INPUTS, schema.MODEL)), []
+    table, priced = typed_table(kept, (*columns, schema.MODEL)), []
     for start in range(0, max(len(table), 1), CHUNK_ROWS):
-        valid, _ = check_policies(rows_of(table.slice(start, CHUNK_ROWS), POLICY_INPUTS))
-        priced.append(assemble(valid, price_policies(valid, None)).select([_COST, "message", "warning"]))
+        rows = rows_of(table.slice(start, CHUNK_ROWS), columns)
+        valid, _ = check_policies(rows, approach and [(approach, True)])
+        priced.append(assemble(valid, price_policies(valid)).select([_COST, "message", "warning"]))
     return to_frame(pa.concat_tables(priced)).set_axis(new.index)
 
 
@@ -45,13 +48,22 @@ def require_one_time_unit(old: str | None, new: str | None) -> None:
         )
 
 
+def approach_read_by(result: pd.DataFrame) -> Approach | None:
+    """The one that a result was made with, if it read columns of its own."""
+    approach = approach_for(recorded_options(result))
+    return approach if approach.columns else None
+
+
 def _by_key(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str], set[str]]:
     """The rows by key, the key, and the columns that `--columns` may have left out."""
     key = schema.key_among(frame)
     frame = frame.fillna(dict.fromkeys(key, ""))
     require_unique(frame, key, frame.attrs["label"])
     trimmed = recorded_options(frame).get("columns") or not {"holding_cost", "model"} <= set(frame)
-    unknown = {*_COMPARED, "model"} - set(frame) if trimmed else set()
+    # Under another approach, columns with these names are the user's own.
+    unread = set(schema.names(schema.MODEL_INPUTS)) - set((approach_read_by(frame) or APPROACHES[0]).columns)
+    frame = frame.drop(columns=list(unread & set(frame)))
+    unknown = {*_COMPARED, "model"} - set(frame) - unread if trimmed else set()
     return frame.set_index(key).reindex(columns=[*_COMPARED, "status", "message", "model"]), key, unknown
 
 
@@ -84,7 +96,7 @@ def changes_between(old_result: pd.DataFrame, new_result: pd.DataFrame) -> pa.Ta
         {"change": change[listed], "old_total_cost": old[_COST], "new_total_cost": new[_COST]}, new.index
     )
     priceable = changed & (not new_unknown and not old_unknown & set(POLICY_NAMES))
-    kept = _keep_old_policies(old[priceable], new[priceable]).reindex(new.index)
+    kept = _keep_old_policies(old[priceable], new[priceable], approach_read_by(new_result)).reindex(new.index)
     kept.loc[changed & ~priceable, "message"] = "the old policy cannot be priced, because --columns left some out"
     changes["old_policy_cost_now"] = kept[_COST]
     changes["saving_from_change"] = kept[_COST] - new[_COST]

@@ -20,6 +20,8 @@ _NO_SLOPE_AT_ZERO = {
     "lead_time",
     "backorder_cost",
     "service_level",
+    "shortage_cost",
+    "fill_rate_target",
 }
 
 
@@ -37,7 +39,7 @@ def sensitivity_columns(
     slopes["return_rate"] = slopes["return_fraction"] * size / demand
 
     columns = {}
-    for name in (name for name in schema.names(schema.PARAMETERS) if name in valid.rows.given):
+    for name in (name for name in schema.names(schema.PARAMETERS, schema.MODEL_INPUTS) if name in valid.rows.given):
         for output, slope in zip(OUTPUTS, slopes[name], strict=True):
             undefined = np.isnan(results[output]) | ((values[name] == 0) & (name in _NO_SLOPE_AT_ZERO))
             slope = np.where(undefined, np.nan, slope) + 0.0

@@ -4,14 +4,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from ebbstock.columns import schema
-from ebbstock.columns.rows import Piece, Rows, read_rows
+from ebbstock.columns.rows import Rows
 from ebbstock.columns.validation import check_parameters, check_policy
-from ebbstock.formats.arrow_types import convert
-from ebbstock.model.catalogue import MODEL_NAMES, Approach, approach_for, approach_of
+from ebbstock.model.catalogue import Approach, approach_for
+from ebbstock.operations.named_models import follow_named_models
 from ebbstock.operations.operation import Operation
 from ebbstock.operations.results import FELL_BACK, Valid, answered, policy_columns, price_columns
 from ebbstock.operations.solve import check_order_sizes, chunk_rows_for
@@ -19,18 +17,15 @@ from ebbstock.options.commands import EvaluateOptions
 from ebbstock.runtime.kernels import take
 from ebbstock.solver.order_sizes import OrderSizes
 from ebbstock.solver.portfolio import Asked, Settings, price_rows, solve_rows
-from ebbstock.solver.whole_levels import service_shortfall
 
 POLICY_NAMES = schema.names(schema.POLICY)
 POLICY_INPUTS = (*schema.INPUTS, *schema.POLICY, *schema.LEVELS[2:])
 
 
-def read_policies(chunk: Piece) -> tuple[Valid, OrderSizes | None]:
-    return check_policies(read_rows(chunk, POLICY_INPUTS))
-
-
-def check_policies(rows: Rows) -> tuple[Valid, OrderSizes | None]:
-    check_parameters(rows)
+def check_policies(rows: Rows, asked: Asked | None = None) -> tuple[Valid, OrderSizes | None]:
+    """Unless an approach is asked for, each row's own `model` chooses."""
+    asked = follow_named_models(rows) if asked is None else asked
+    check_parameters(rows, any(approach.columns for approach, _ in asked))
     sizes = check_order_sizes(rows, integer=False)
     check_policy(rows)
     if sizes is not None:
@@ -38,27 +33,21 @@ def check_policies(rows: Rows) -> tuple[Valid, OrderSizes | None]:
         with np.errstate(invalid="ignore"):
             broken_pack = np.abs(sizes.packs_in(q) - np.round(sizes.packs_in(q))) > 1e-6
         rows.warn(broken_pack | (q < sizes.least) | (q > sizes.most), "{order_quantity} breaks this row's order limits")
-    return Valid(rows), sizes
+    return Valid(rows, asked), sizes
 
 
-def _as_each_row_names(valid: Valid) -> Asked:
-    if "model" not in valid.rows.table.column_names:
-        return [(approach_of(None), True)]
-    names = pc.fill_null(convert(valid.rows.table["model"], pa.string()), "")
-    rows = {name: valid.of(pc.equal(names, name).to_numpy(zero_copy_only=False)) for name in MODEL_NAMES}
-    return [*((approach_of(name), rows[name]) for name in rows), (approach_of(None), ~np.any([*rows.values()], axis=0))]
-
-
-def price_policies(valid: Valid, approach: Approach | None) -> dict[str, Any]:
-    """Without an approach, a row's own `model` column chooses."""
+def price_policies(valid: Valid, outputs: Sequence[str] = ()) -> dict[str, Any]:
     rows, (sku, policy) = valid.rows, valid.policy()
-    price, model, fell_back = price_rows(sku, policy, [(approach, True)] if approach else _as_each_row_names(valid))
+    price, model, fell_back = price_rows(sku, policy, valid.choices)
     overflowed = ~np.isfinite(price.measures.expected_total_cost)
     rows.reject(valid.spread(overflowed, False), "the cost is not finite; check the row for values in the wrong units")
     rows.warn(valid.spread(fell_back, False), FELL_BACK)
-    missed = valid.spread(service_shortfall(sku, price.measures) > 1e-6, False)
-    rows.warn(missed, "this policy is in stock less often than {service_level}")
-    return {"model": model, **policy_columns(sku, policy), **price_columns(price, approach.outputs if approach else ())}
+    for floor, share, message in (
+        (sku.service_level, price.measures.in_stock_probability, "is in stock less often than {service_level}"),
+        (sku.fill_rate_target, price.measures.expected_fill_rate, "fills less than {fill_rate_target}"),
+    ):
+        rows.warn(valid.spread(floor - share > 1e-6, False), f"this policy {message}")
+    return {"model": model, **policy_columns(sku, policy), **price_columns(price, outputs)}
 
 
 class Evaluate(EvaluateOptions, Operation):
@@ -70,15 +59,15 @@ class Evaluate(EvaluateOptions, Operation):
 
     @property
     def columns(self) -> Sequence[schema.Column]:
-        return POLICY_INPUTS
+        return (*schema.inputs_with(self.approach.columns), *POLICY_INPUTS[len(schema.INPUTS) :])
 
     @property
     def chunk_rows(self) -> int:
         return chunk_rows_for(self.approach)
 
     def __call__(self, rows: Rows) -> Rows:
-        valid, sizes = check_policies(rows)
-        results = price_policies(valid, self.approach)
+        valid, sizes = check_policies(rows, [(self.approach, True)])
+        results = price_policies(valid, self.approach.outputs)
         best = solve_rows(valid.sku(), take(sizes, valid.mask), Settings(self.approach))
         comparable = best.answer.converged & (best.model == results["model"])
         results["optimal_total_cost"] = np.where(comparable, best.answer.price.measures.expected_total_cost, np.nan)

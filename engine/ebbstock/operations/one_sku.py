@@ -9,15 +9,18 @@ import pandas as pd
 
 from ebbstock.columns import schema
 from ebbstock.columns.headers import check_columns
-from ebbstock.columns.rows import Cells, cells_of
+from ebbstock.columns.rows import Cells, Rows, cells_of
 from ebbstock.columns.source import Source
 from ebbstock.columns.stored import recorded_options, typed_table
 from ebbstock.errors import EbbstockError
 from ebbstock.formats.reading import Reading
 from ebbstock.formats.typed_sources import with_named_index_as_columns
+from ebbstock.model.catalogue import Approach
 from ebbstock.operations.evaluate import POLICY_INPUTS, check_policies
+from ebbstock.operations.named_models import read_model_inputs
 from ebbstock.operations.results import Valid
 from ebbstock.operations.simulate import scenario_of
+from ebbstock.operations.solve import Solve
 from ebbstock.options.commands import PathOptions
 from ebbstock.options.keywords import takes
 from ebbstock.simulation import long_run
@@ -49,7 +52,8 @@ class OneSku:
     @classmethod
     def of_result(cls, row: pd.DataFrame) -> "OneSku":
         """One row of what `read_result` gave."""
-        table = typed_table(row, (*POLICY_INPUTS, schema.MODEL))
+        extra = Solve.as_made(recorded_options(row), row.iloc[0].get("model")).columns[len(schema.INPUTS) :]
+        table = typed_table(row, (*POLICY_INPUTS, *extra, schema.MODEL))
         check_columns("The result", POLICY_INPUTS, table.column_names, (), None)
         return cls(cells_of(table, POLICY_INPUTS), recorded_options(row))
 
@@ -57,8 +61,17 @@ class OneSku:
     def model(self) -> object:
         return self.cells.table["model"][0].as_py() if "model" in self.cells.table.column_names else None
 
+    @property
+    def approach(self) -> Approach:
+        return Solve.as_made(self.recorded, self.model).approach
+
+    def rows(self) -> Rows:
+        rows = self.cells.rows()
+        read_model_inputs(rows, [(self.approach, True)])
+        return rows
+
     def with_policy(self) -> Valid:
-        valid, _ = check_policies(self.cells.rows())
+        valid, _ = check_policies(self.rows(), [(self.approach, True)])
         if not valid.count:
             raise EbbstockError(f"This row has no usable policy: {valid.rows.problems.to_arrow()[0]}.")
         return valid
@@ -84,7 +97,9 @@ def path_of(valid: Valid, duration: float | None, options: PathOptions) -> pd.Da
     scenario = scenario_of(valid, options.seed, options.cap_disposals, options.gamma_shape)
     events, (sku, policy) = long_run.event_rate(scenario)[0], valid.policy()
     if duration is None:
-        cycle = policy.order_quantity[0] / (sku.demand_rate[0] * max(1 - sku.return_fraction[0], 0.2))
+        cycle = max(policy.order_quantity[0], scenario.world.mean_lump[0] * (scenario.prices.order_multiple[0] > 0)) / (
+            sku.demand_rate[0] * max(1 - sku.return_fraction[0], 0.2)
+        )
         few_returns = 4 / rate if (rate := scenario.world.return_rate[0]) else 0.0
         duration = min(float(np.clip(few_returns, 12 * cycle, 60 * cycle)), _USUAL_EVENTS / events)
     if not 0 < duration < _MOST_EVENTS / events - sku.lead_time[0]:

@@ -1,6 +1,6 @@
 """Between checked rows and the solver's records, in both directions."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +12,8 @@ from ebbstock.columns import schema
 from ebbstock.columns.rows import Rows
 from ebbstock.model.catalogue import MODEL_NAMES
 from ebbstock.model.types import Item, Policy
-from ebbstock.solver.batch import Price
+from ebbstock.solver.answers import Price
+from ebbstock.solver.portfolio import Asked
 
 _STATUSES = pa.array(schema.STATUSES)
 _MODELS = pa.array(MODEL_NAMES)
@@ -22,8 +23,8 @@ FELL_BACK = "the exact cost could not be computed reliably here, so this row use
 class Valid:
     """The rows of a chunk that have no problem so far."""
 
-    def __init__(self, rows: Rows) -> None:
-        self.rows, self.mask = rows, ~rows.problems.noted
+    def __init__(self, rows: Rows, asked: Asked = ()) -> None:
+        self.rows, self.mask, self.asked = rows, ~rows.problems.noted, asked
         self.count = int(self.mask.sum())
         self._everything = self.count == len(rows)
 
@@ -37,6 +38,11 @@ class Valid:
         spread = np.full(len(self.rows), fill, np.asarray(values).dtype)
         spread[self.mask] = values
         return spread
+
+    @property
+    def choices(self) -> Asked:
+        """Which of these rows ask for which approach."""
+        return [(approach, self.of(np.broadcast_to(where, len(self.rows)))) for approach, where in self.asked]
 
     def filled(self, name: str) -> Floats:
         """Empty cells as zero."""
@@ -74,7 +80,8 @@ def policy_columns(sku: Item[Floats], policy: Policy[Floats]) -> dict[str, Float
 
 
 def price_columns(price: Price, outputs: Sequence[str]) -> dict[str, Floats]:
-    columns = {name: getattr(price.measures, name) for name in schema.names(schema.MEASURES)}
+    wanted = {*schema.names(schema.MEASURES), *outputs}
+    columns = {name: values for name, values in price.measures._asdict().items() if name in wanted}
     return columns | ({"inversion_error": price.error} if "inversion_error" in outputs else {})
 
 
@@ -86,16 +93,17 @@ def _arrow(name: str, values: Any, ok: Any) -> pa.Array:
     return pa.array(values) if ok.all() else pa.array(values, mask=~ok)
 
 
-def passed_on(table: pa.Table, own: bool, kept: Sequence[str] = ()) -> dict[str, Any]:
-    """An input's columns, clear of the names that results will take, unless those are in `kept`.
+def passed_on(table: pa.Table, own: bool, kept: Sequence[str] = (), also: Container[str] = ()) -> dict[str, Any]:
+    """An input's columns, clear of the names that results will take, and of `also`, unless those are in `kept`.
 
     An earlier run's results are dropped. A user's own column, such as `status`, becomes `input_status`.
     """
     names, columns = table.column_names, {}
-    for name in names:
-        if name in kept or not schema.is_result(name):
+    stale = schema.model_outputs_among(names) if own else []
+    for name in (name for name in names if name not in stale):
+        if name in kept or not (schema.is_result(name) or name in also):
             columns[name] = table[name]
-        elif not own:
+        elif not (own and schema.is_result(name)):
             renamed = f"input_{name}"
             while renamed in names:
                 renamed = f"input_{renamed}"
@@ -107,7 +115,7 @@ def answered(valid: Valid, results: Mapping[str, Any], kept: Sequence[str] = ())
     """Inputs, verdict and results. A problem noted since `valid` was taken makes a row `not_converged`."""
     rows = valid.rows
     ok = ~rows.problems.noted
-    columns = passed_on(rows.table, rows.own, kept)
+    columns = passed_on(rows.table, rows.own, kept, results)
     columns["status"] = _STATUSES.take((~ok).astype(np.int8) * (1 + valid.mask.astype(np.int8)))
     columns["message"], columns["warning"] = rows.problems.to_arrow(), rows.warnings.to_arrow(only=ok)
     numbers, all_ok = {name: values for name, values in rows.given.items() if name in columns}, ok.all()

@@ -11,6 +11,7 @@ from ebbstock.columns import schema
 from ebbstock.columns.rows import Rows
 from ebbstock.model.catalogue import approach_for
 from ebbstock.operations.evaluate import POLICY_INPUTS, POLICY_NAMES, check_policies, price_policies
+from ebbstock.operations.named_models import approach_shown_by, follow_named_models
 from ebbstock.operations.operation import Operation
 from ebbstock.operations.results import Valid, answered
 from ebbstock.options.commands import SimulateOptions
@@ -35,14 +36,17 @@ def _random_keys(valid: Valid, seed: int) -> Any:
 
 def scenario_of(valid: Valid, seed: int, cap_disposals: bool, gamma_shape: float = 1.0) -> Scenario:
     sku, (s, q, M, Q) = valid.policy()
-    lump_rate, mean_lump, steady = lumps(sku.demand_rate, sku.demand_sd, q)
+    lumpy = np.zeros(valid.count, bool)
+    for approach, where in valid.choices:
+        lumpy |= where & (sku.demand_sd > 0) & (approach.options.get("demand_model") == "lumpy")
+    lump_rate, mean_lump, steady = lumps(sku.demand_rate, sku.demand_sd, q, lumpy)
     chances, each = sku.disposal_opportunity_rate * (sku.return_fraction > 0), np.ones(valid.count)
     keep_level = np.where(chances > 0, s + q + Q, np.inf)
     return_rate = sku.return_fraction * sku.demand_rate / sku.mean_return_size
     return Scenario(
         rules=Rules(s, q, s + q + M, keep_level, sku.lead_time, chances, steady, cap_disposals * each),
         world=World(return_rate, sku.mean_return_size, gamma_shape * each, lump_rate, mean_lump),
-        prices=Prices(*(getattr(sku, name) for name in Prices._fields)),
+        prices=Prices._make([*(getattr(sku, name) for name in Prices._fields[:-1]), q * lumpy]),
         key=_random_keys(valid, seed),
     )
 
@@ -56,8 +60,10 @@ class Simulate(SimulateOptions, Operation):
         return POLICY_INPUTS
 
     def __call__(self, rows: Rows) -> Rows:
-        valid, _ = check_policies(rows)
-        results = price_policies(valid, approach_for(vars(self)) if self.lead_time_model else None)
+        instead = approach_for(vars(self)) if self.lead_time_model else None
+        shown = approach_shown_by(rows.table.column_names) or instead
+        valid, _ = check_policies(rows, follow_named_models(rows, instead))
+        results = price_policies(valid, shown.outputs if shown else ())
         shape = self.gamma_shape if self.return_sizes == "gamma" else 1.0
         scenario = scenario_of(valid, self.seed, self.cap_disposals, shape)
         with np.errstate(all="ignore"):

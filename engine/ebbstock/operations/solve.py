@@ -5,28 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from ebbstock.arrays import Floats
 from ebbstock.columns import schema
 from ebbstock.columns.rows import Rows
 from ebbstock.columns.validation import check_parameters
-from ebbstock.model.catalogue import MODEL_NAMES, Approach, approach_for, approach_of
-from ebbstock.model.normal_doubt import is_poorly_normal
-from ebbstock.model.types import Item
+from ebbstock.model.catalogue import Approach, approach_for, approach_of
 from ebbstock.operations.elasticities import sensitivity_columns
 from ebbstock.operations.operation import Operation
 from ebbstock.operations.results import FELL_BACK, Valid, answered, policy_columns, price_columns
 from ebbstock.options.commands import SolveOptions
 from ebbstock.runtime.kernels import take
 from ebbstock.solver.order_sizes import OrderSizes, allowed_sizes
-from ebbstock.solver.portfolio import Settings, Solved, solve_rows
+from ebbstock.solver.portfolio import Settings, doubts_about, solve_rows
 
 _LIMITS = schema.names(schema.ORDER_LIMITS)
-_POORLY_NORMAL = "the normal approximation is poor here; use --lead-time-model exact"
 
 
 def chunk_rows_for(approach: Approach) -> int:
     """A chunk is the unit of progress and of resuming, so slow work comes in small ones. Both fill whole blocks."""
-    return 2400 if any(model.finer for model in approach.models) else 66_048
+    return 8192 if any(model.finer for model in approach.models) else 66_048
 
 
 def check_order_sizes(rows: Rows, integer: bool) -> OrderSizes | None:
@@ -45,15 +41,6 @@ def check_order_sizes(rows: Rows, integer: bool) -> OrderSizes | None:
     return sizes
 
 
-def _warn_of_poor_approximation(valid: Valid, sku: Item[Floats], solved: Solved) -> None:
-    normal = (solved.model == MODEL_NAMES.index("lead_time_normal")) & ~solved.fell_back
-    if normal.any():
-        with np.errstate(all="ignore"):
-            poor = normal & is_poorly_normal(sku, solved.answer.policy, solved.answer.price.measures)
-        # Not `Rows.warn`, which formats a message for each row: this one may go to most of a million.
-        valid.rows.warnings.add(valid.spread(poor, False), _POORLY_NORMAL)
-
-
 class Solve(SolveOptions, Operation):
     command = "solve"
 
@@ -63,7 +50,7 @@ class Solve(SolveOptions, Operation):
 
     @property
     def columns(self) -> Sequence[schema.Column]:
-        return schema.INPUTS
+        return schema.inputs_with(self.approach.columns)
 
     @classmethod
     def as_made(cls, recorded: Mapping[str, Any], model: object, **changes: Any) -> "Solve":
@@ -77,7 +64,7 @@ class Solve(SolveOptions, Operation):
 
     def __call__(self, rows: Rows) -> Rows:
         approach = self.approach
-        check_parameters(rows)
+        check_parameters(rows, bool(approach.columns))
         sizes = check_order_sizes(rows, self.integer)
         valid = Valid(rows)
         sku, settings = valid.sku(), Settings(approach, self.solver, self.integer, self.elasticities)
@@ -87,7 +74,9 @@ class Solve(SolveOptions, Operation):
         remedy = "use the default solver" if self.solver == "adam" else "check the row for values in the wrong units"
         rows.reject(valid.spread(~answer.converged, False), f"the optimiser did not reach an optimum; {remedy}")
         rows.warn(valid.spread(solved.fell_back, False), FELL_BACK)
-        _warn_of_poor_approximation(valid, sku, solved)
+        for doubt, where in doubts_about(sku, solved, approach):
+            # Not `Rows.warn`, which formats a message for each row: this one may go to most of a million.
+            rows.warnings.add(valid.spread(where, False), doubt)
 
         results: dict[str, Any] = {"model": solved.model, **policy_columns(sku, answer.policy)}
         results |= price_columns(answer.price, approach.outputs)

@@ -13,9 +13,15 @@ def _lead_time_model(default: str | None, help: str) -> Any:
     return option(default, help, choices=("normal", "exact"), noun="lead-time model")
 
 
+def _demand_model() -> Any:
+    help = "With lumpy, sales come in lumps, as `demand_sd` says; costs and fill rates are then always exact."
+    return option("steady", help, choices=("steady", "lumpy"), noun="demand model")
+
+
 @dataclass(frozen=True, kw_only=True)
 class SolveOptions(Options):
     lead_time_model: str = _lead_time_model("normal", "The paper's approximation, or the true cost.")
+    demand_model: str = _demand_model()
     solver: str = option("newton", "Adam is a slow cross-check.", choices=("newton", "adam"))
     integer: bool = option(False, "Whole units for every level.")
     elasticities: bool = option(False, "Add how J, s, q, M and Q move with each parameter.")
@@ -29,6 +35,7 @@ class SolveOptions(Options):
 @dataclass(frozen=True, kw_only=True)
 class EvaluateOptions(Options):
     lead_time_model: str = _lead_time_model("normal", "The model to price by.")
+    demand_model: str = _demand_model()
 
 
 @dataclass(frozen=True, kw_only=True)

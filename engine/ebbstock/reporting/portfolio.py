@@ -94,6 +94,11 @@ def _changes(changes: pd.DataFrame) -> Section:
     )
 
 
+def _fill_rates(result: pd.DataFrame) -> "pd.Series[float]":
+    ours = schema.model_outputs_among(list(result.columns))
+    return result["expected_fill_rate"] if ours else pd.Series(float("nan"), result.index)
+
+
 def _policies(result: pd.DataFrame, ok: pd.DataFrame, savings: "pd.Series[float]") -> Section:
     failed = result.index.difference(ok.index)
     listed = (
@@ -118,9 +123,10 @@ def _policies(result: pd.DataFrame, ok: pd.DataFrame, savings: "pd.Series[float]
         extras[_COST],
         savings.reindex(listed),
         100 * extras["in_stock_probability"],
+        100 * _fill_rates(shown),
         extras["warning"],
     )
-    header = ("SKU", "Status", "Policy", "Cost", str(savings.name), "In stock %", "Warning")
+    header = ("SKU", "Status", "Policy", "Cost", str(savings.name), "In stock %", "Fill rate %", "Warning")
     return Section("Policies", note, header=header, rows=list(zip(*columns, strict=True)))
 
 
@@ -132,6 +138,8 @@ def portfolio_page(result: pd.DataFrame, changes: pd.DataFrame | None, per_time:
         "Rows with a policy": f"{len(ok):,}",
         "Rows that failed": f"{len(result) - len(ok):,}",
     }
+    if (filled := _fill_rates(ok)).notna().any() and "demand_rate" in ok:
+        facts["Fill rate"] = f"{(filled * ok['demand_rate']).sum() / ok['demand_rate'].sum():.1%}"
     approximate = "model" in ok and ok["model"].eq("lead_time_normal").any()
     sections = [
         _components(ok, per_time),

@@ -2,9 +2,10 @@
 
 import pandas as pd
 
-from ebbstock.columns import schema
+from ebbstock.columns.stored import recorded_options
 from ebbstock.errors import EbbstockError, nearest
 from ebbstock.operations.one_sku import OneSku
+from ebbstock.operations.solve import Solve
 from ebbstock.reporting import sku_figures
 from ebbstock.reporting.parts import Page, Section, labels, money, number, sentence, words
 
@@ -44,10 +45,15 @@ def sku_page(result: pd.DataFrame, sku: str, location: str | None, per_time: str
         }
     inputs = [
         [words(c.name), f"{row[c.name]:,.6g}", c.unit]
-        for c in (*schema.PARAMETERS, *schema.ORDER_LIMITS)
-        if pd.notna(row.get(c.name))
+        for c in Solve.as_made(recorded_options(found), row.get("model")).columns
+        if c.numeric and pd.notna(row.get(c.name))
     ]
     steady = " It assumes steady demand." * bool(row.get("demand_sd", 0) > 0)
+    if recorded_options(found).get("demand_model") == "lumpy" and "expected_fill_rate" in found:
+        facts["Fill rate"] = f"{row['expected_fill_rate']:.1%}"
+        steady = " The time that it rests at the level of a disposal is left out." * bool(
+            steady and row.get("disposal_frequency")
+        )
     one = OneSku.of_result(found)
     sections = [
         Section(

@@ -8,8 +8,11 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from ebbstock import model
+from ebbstock.arrays import Floats
 from ebbstock.columns import schema
 from ebbstock.errors import EbbstockError, require_one_of
+from ebbstock.model.lumpy import LUMPY_DEMAND
+from ebbstock.model.lumpy_limits import mean_lump
 from ebbstock.model.types import Item
 from ebbstock.operations.one_sku import OneSku, path_of
 from ebbstock.operations.solve import Solve
@@ -28,6 +31,24 @@ def _read(row: OneSku) -> tuple[Item[Any], model.Policy[Any]]:
 
 def _disposes(sku: Item) -> bool:
     return bool(sku.return_fraction * sku.disposal_opportunity_rate > 0)
+
+
+def _lump(row: OneSku, sku: Item[Any]) -> Any:
+    """The mean sale, if the row's model knows of one."""
+    return mean_lump(sku) * (row.model == LUMPY_DEMAND.name)
+
+
+def _lumpy_density(row: OneSku, sku: Item[Any], policy: model.Policy[Any], x: Floats) -> Floats:
+    """From the share of time below each x, which is the time out of stock at s = −x without a lead time."""
+    step = 1e-4 * x[-1]
+    # Disposals leave the position at exactly q + M for a while, and that share has no density.
+    below = np.where(np.abs(x - policy[1] - policy[2]) < 2 * step, x - 3 * step, x)
+    at = np.concatenate([below, below + step])
+    columns = [
+        np.broadcast_to(value, len(at)).astype(float) for value in (*sku._replace(lead_time=0), -at, *policy[1:])
+    ]
+    measures = price_rows(Item(*columns[:-4]), model.Policy(*columns[-4:]), [(row.approach, True)]).price.measures
+    return np.asarray(-np.diff(measures.in_stock_probability.reshape(2, -1), axis=0)[0] / step)
 
 
 def _draw_levels(figure: go.Figure, sku: Item, policy: model.Policy[Any], across: Any, upright: bool = False) -> None:
@@ -68,10 +89,14 @@ def stock_path(row: OneSku, duration: float | None = None, seed: int = 0) -> go.
 def cost_sections(row: OneSku) -> go.Figure:
     sku, policy = _read(row)
     (s, q, M, Q), steps = policy, np.linspace(0, 1, _POINTS)
-    delta, sizes, keeps = M / Q if Q > 0 else 1.0, q * (0.4 + 2 * steps), 2 * max(Q, q / 2) * steps
+    delta, sizes, keeps = (
+        M / Q if Q > 0 else 1.0,
+        0.4 * q + 2 * max(q, _lump(row, sku) / 2) * steps,
+        2 * max(Q, q / 2) * steps,
+    )
     sections = {"order quantity q": (sizes, q, policy._replace(order_quantity=sizes))}
-    if sku.backorder_cost > 0:
-        points = s + q * (steps - 0.5)
+    if sku.backorder_cost + sku.shortage_cost > 0:
+        points = s + (q + _lump(row, sku)) * (steps - 0.5)
         sections["reorder point s"] = (points, s, policy._replace(reorder_point=points))
     if _disposes(sku):
         sections["keep offset Q"] = (keeps, Q, policy._replace(dispose_down_to_offset=delta * keeps, keep_offset=keeps))
@@ -79,7 +104,7 @@ def cost_sections(row: OneSku) -> go.Figure:
 
     def costs(policies: model.Policy) -> Any:
         columns = [np.broadcast_to(value, _POINTS).astype(float) for value in (*sku, *policies)]
-        asked = [(Solve.as_made({}, row.model).approach, True)]
+        asked = [(row.approach, True)]
         return price_rows(Item(*columns[:-4]), model.Policy(*columns[-4:]), asked).price.measures.controllable_cost
 
     figure, own = make_subplots(cols=len(sections), shared_yaxes=True, horizontal_spacing=0.03), costs(policy)[0]
@@ -105,7 +130,7 @@ def stationary_density(row: OneSku) -> go.Figure:
             [np.linspace(0, end, 400), np.linspace(0, 3 * q, 100), edges * (1 - 1e-9), edges * (1 + 1e-9)]
         ).clip(0, end)
     )
-    density = np.asarray(model.density(public, policy, x))
+    density = _lumpy_density(row, sku, policy, x) if _lump(row, sku) else np.asarray(model.density(public, policy, x))
     figure = go.Figure(
         go.Scatter(x=s + x, y=density, mode="lines", fill="tozeroy", line={"color": BLUE}, showlegend=False)
     )
@@ -121,11 +146,15 @@ def tornado(row: OneSku, output: str = "expected_total_cost") -> go.Figure:
     require_one_of("output", output, OUTPUTS)
     # Whole-number levels have no derivatives.
     operation = Solve.as_made(row.recorded, row.model, integer=False, elasticities=True)
-    solved = operation(row.cells.rows()).table.to_pylist()[0]
+    solved = operation(row.rows()).table.to_pylist()[0]
     if solved["status"] != "ok":
         raise EbbstockError(f"This row has no optimum: {solved['message']}.")
     found = pd.Series(
-        {name: solved.get(f"elasticity_of_{output}_to_{name}") for name in schema.names(schema.PARAMETERS)}, dtype=float
+        {
+            name: solved.get(f"elasticity_of_{output}_to_{name}")
+            for name in schema.names(schema.PARAMETERS, schema.MODEL_INPUTS)
+        },
+        dtype=float,
     )
     ranked = found[found.abs() >= 5e-4].sort_values(key=abs, ascending=False)
     title = f"% change in {words(output)} when the parameter rises 1%"
