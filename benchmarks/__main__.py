@@ -9,10 +9,13 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import pandas as pd
 
-from benchmarks import history, processes, scipy_loop, speed, studies
+from benchmarks import history, lump_shapes, options, processes, scipy_loop, speed, studies
 
 ROOT = Path(__file__).parents[1]
-TIMINGS, STUDIES = ("speed", "start-up", "scaling", "real", "estimate"), ("table5", "lumpy", "backtest")
+TIMINGS, STUDIES = (
+    ("speed", "options", "first-use", "start-up", "scaling", "real", "estimate"),
+    ("table5", "noise", "lumps", "backtest"),
+)
 
 
 def _markdown(table: pd.DataFrame) -> str:
@@ -51,7 +54,7 @@ def _plot(rates: pd.DataFrame, start_up: pd.DataFrame, path: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(TIMINGS + STUDIES)}; by default the first five")
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(TIMINGS + STUDIES)}; by default the timings")
     parser.add_argument(
         "--retail",
         type=Path,
@@ -66,12 +69,15 @@ def main() -> None:
     with scipy_loop.open_pool() as pool:
         parts = {
             "speed": lambda: speed.measure(pool),
+            "options": lambda: options.measure(pool),
+            "first-use": processes.first_use,
             "start-up": processes.start_up,
             "scaling": processes.scaling,
             "real": lambda: processes.real_portfolio(arguments.retail),
             "estimate": history.estimate_speed,
             "table5": studies.table_5,
-            "lumpy": studies.lumpy_demand,
+            "noise": studies.lumpy_demand,
+            "lumps": lump_shapes.measure,
             "backtest": lambda: studies.backtest(arguments.retail),
         }
         for name in arguments.parts or TIMINGS:

@@ -23,3 +23,12 @@ def portfolio(rows: int, lead_time: bool) -> pd.DataFrame:
     ranges = LOG_UNIFORM | (WITH_LEAD_TIME if lead_time else {})
     columns = {name: low * (high / low) ** u for (name, (low, high)), u in zip(ranges.items(), draws[1:], strict=False)}
     return pd.DataFrame({"sku": pd.RangeIndex(rows).astype(str), "return_fraction": 0.05 + 0.85 * draws[0], **columns})
+
+
+def lumpy_portfolio(rows: int) -> pd.DataFrame:
+    """With L log-uniform in 0.01–0.25, and the mean lump in 0.02–2 times the EOQ."""
+    frame, (lead_time, lump) = portfolio(rows, lead_time=True), np.random.default_rng(1).random((rows, 2)).T
+    eoq = np.sqrt(2 * frame.order_fixed_cost * frame.demand_rate / frame.holding_cost)
+    return frame.assign(
+        lead_time=0.01 * 25**lead_time, demand_sd=np.sqrt(2 * frame.demand_rate * eoq * 0.02 * 100**lump)
+    )

@@ -31,9 +31,18 @@ def _contestants(pool: Pool, frame: pd.DataFrame, lead_time: bool) -> dict[str, 
         "optimistix BFGS": (16_384, compiled_peers.optimistix_bfgs),
     }
     found |= {name: (count, partial(build(lead_time), rows[:count])) for name, (count, build) in peers.items()}
-    if lead_time:
-        found["ebbstock, exact model"] = 4096, partial(ebbstock.solve, frame[:4096], lead_time_model="exact")
     return found
+
+
+def median_seconds(runs: dict[str, Callable[[], Any]]) -> dict[str, float]:
+    """Rounds take turns, so that a slow spell of the machine falls on everyone."""
+    seconds: dict[str, list[float]] = {name: [] for name in runs}
+    for _ in range(_ROUNDS):
+        for name, run in runs.items():
+            start = time.perf_counter()
+            run()
+            seconds[name].append(time.perf_counter() - start)
+    return {name: sorted(times)[_ROUNDS // 2] for name, times in seconds.items()}
 
 
 def measure(pool: Pool) -> pd.DataFrame:
@@ -45,21 +54,13 @@ def measure(pool: Pool) -> pd.DataFrame:
         contestants = _contestants(pool, frame, lead_time)
         answers = {name: run() for name, (_, run) in contestants.items()}
         referee = Referee(frame[:_JUDGED], answers["ebbstock"][LEVELS].to_numpy())
-        # Rounds take turns, so that a slow spell of the machine falls on everyone.
-        seconds: dict[str, list[float]] = {name: [] for name in contestants}
-        for _ in range(_ROUNDS):
-            for name, (_, run) in contestants.items():
-                start = time.perf_counter()
-                run()
-                seconds[name].append(time.perf_counter() - start)
+        seconds = median_seconds({name: run for name, (_, run) in contestants.items()})
         for name, (count, _) in contestants.items():
             answer = answers[name]
             if ours := isinstance(answer, pd.DataFrame):
                 assert (answer.status == "ok").all()
-            right = (
-                float("nan") if "exact" in name else referee.share_right(answer[LEVELS].to_numpy() if ours else answer)
-            )
-            rate = count / sorted(seconds[name])[_ROUNDS // 2]
+            right = referee.share_right(answer[LEVELS].to_numpy() if ours else answer)
+            rate = count / seconds[name]
             results.append(
                 {
                     "lead time": lead_time,
@@ -71,5 +72,4 @@ def measure(pool: Pool) -> pd.DataFrame:
             )
     table = pd.DataFrame(results)
     fastest_scipy = table[table.method.str.startswith("scipy")].groupby("lead time")["SKUs/s"].max()
-    against = table["lead time"] & ~table.method.str.contains("exact")
-    return table.assign(**{"× scipy": (table["SKUs/s"] / against.map(fastest_scipy)).round(1)})
+    return table.assign(**{"× scipy": (table["SKUs/s"] / table["lead time"].map(fastest_scipy)).round(1)})
