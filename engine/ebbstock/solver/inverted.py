@@ -72,7 +72,9 @@ class InvertedSolver(RowSolver):
         rows = np.flatnonzero(misled | ~answer.converged)
         if len(rows):
             again = self._optimise_with(self.objective._replace(model=self.models[1]), take(task, rows))
-            put(answer, rows[again.converged], take(again, again.converged))
+            first = np.where(answer.converged, answer.price.measures.controllable_cost, np.inf)[rows]
+            better = again.converged & (again.price.measures.controllable_cost < first)
+            put(answer, rows[better], take(again, better))
         return answer
 
     def _optimise_with(self, objective: Objective, task: Task[Floats]) -> Answer:

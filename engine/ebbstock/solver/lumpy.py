@@ -125,7 +125,7 @@ class LumpySolver(InvertedSolver):
             self._keep_the_best(answer, rows, [task._replace(start=covering)])
 
     def _try_around_kinks(self, task: Task[Floats], answer: Answer) -> None:
-        """Kinks can stop a descent: from a cost per shortage, a floor, or a position that rests where a disposal left it."""
+        """A descent can stop at a kink: of a cost per shortage, a floor, or the level that disposals leave."""
         sku, (s, q, M, Q) = task.sku, answer.policy
         events = sku.demand_rate * (1 / mean_lump(sku) + sku.return_fraction / sku.mean_return_size)
         resting = answer.price.measures.disposal_frequency / events

@@ -24,7 +24,8 @@ _DIFFERENCE = 1e-4
 # Misses are in log-odds. Within this one, the Newton system is left to finish finding s.
 _NEAR, _NEARER = 0.35, 0.02
 _USUAL_STEPS = 6
-_PATIENCE = 4
+# A row whose cost has not fallen for this many steps has ended, if it is still this near its least cost.
+_PATIENCE, _NEAR_THE_LOW = 4, 1e-3
 # With fewer sales in a lead time, the chance of none leaves a step in the stockouts as s passes from −q to 0.
 _FEW_SALES = 5.0
 _SEARCH_STEPS = 40
@@ -215,12 +216,15 @@ def _advance(model: CostModel, method: str, rows: _Rows, state: _State, steps: i
     # The reorder point follows q itself more closely than its logarithm.
     move[:, 0] = np.expm1(move[:, 0])
     s = x[:, 3] + correction + (slope * move).sum(axis=1)
+    s = np.where(np.isfinite(s), s, state.lows.x[:, 3])
     slow = ~(after.residual < _SLOW_PROGRESS * before.residual) & is_newton
 
     # A floor that is missed is charged twice over, so that missing it never looks best.
-    lows = state.lows.with_one_more(x, found.value + 2 * np.maximum(local.value - found.value, 0))
+    cost = found.value + 2 * np.maximum(local.value - found.value, 0)
+    lows = state.lows.with_one_more(x, cost)
     if is_newton and steps >= 2 * _PATIENCE - 1:
         level = ~(after.residual <= model.tolerance) & (lows.fall < model.precision)
+        level &= cost < lows.costs[:, 0] * (1 + _NEAR_THE_LOW)
         put((after.point, s, after.value, after.residual), level, take((*lows.x.T, lows.costs[:, 0], lows.fall), level))
     return _State(after, s, memory._replace(stale=slow), lows)
 

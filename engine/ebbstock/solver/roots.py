@@ -27,10 +27,14 @@ class Bracket(NamedTuple):
         low, high, stride = self.low[rows], self.high[rows], self.stride[rows]
         secant = (miss - self.last_miss[rows]) / (x - self.last[rows])
         step = miss / np.maximum(-np.where(secant < 0, secant, slope), 1e-300)
+        # Where the function is level, the slope says nothing, and each step is at least twice the last.
+        level = np.abs(miss) > 0.7 * np.abs(self.last_miss[rows])
+        step = np.where(level, np.sign(miss) * np.fmax(np.abs(step), 2 * np.abs(x - self.last[rows])), step)
         aim = x + np.clip(step, -stride, stride)
-        stalling = (np.abs(miss) > 0.7 * np.abs(self.last_miss[rows])) & np.isfinite(high - low)
+        stalling = level & np.isfinite(high - low)
         self.stride[rows], self.last[rows], self.last_miss[rows] = 2 * stride, x, miss
-        return np.where((aim > low) & (aim < high) & ~stalling, aim, (low + high) / 2)
+        otherwise = np.where(np.isfinite(high - low), (low + high) / 2, x + np.sign(miss) * stride)
+        return np.where((aim > low) & (aim < high) & ~stalling, aim, otherwise)
 
     def is_closed(self, rows: Indices) -> Mask:
         return self.high[rows] - self.low[rows] < _CLOSED * self.scale[rows]
