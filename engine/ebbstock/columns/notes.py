@@ -1,13 +1,15 @@
 """Messages about single rows, and their grouping by cause."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
+
+from ebbstock.arrays import Indices
 
 SEPARATOR = " | "
 _SHOWN_CHARACTERS = 40
@@ -22,24 +24,28 @@ def shown(value: Any) -> str:
 
 
 class Notes:
-    """Most rows have nothing to say, so only the others cost any time."""
+    """Each row holds only the number of its text, since most have none and the rest often share one."""
 
     def __init__(self, rows: int) -> None:
         self.noted = np.zeros(rows, bool)
-        self._text: NDArray[np.object_] | None = None
+        self._numbers, self._texts = np.zeros(rows, np.int32), [""]
 
     def add(self, where: Any, message: str | Callable[[int], str]) -> None:
         """`where` is a mask, or a list of rows."""
         rows = np.asarray(where, int) if isinstance(where, list) else np.flatnonzero(where)
-        if not len(rows):
-            return
-        if self._text is None:
-            self._text = np.full(len(self.noted), "", object)
-        self._text[rows[self.noted[rows]]] += SEPARATOR
-        self._text[rows] += (
-            message if isinstance(message, str) else np.array(list(map(message, rows.tolist())), np.object_)
-        )
-        self.noted[rows] = True
+        if isinstance(message, str):
+            earlier, positions = np.unique(self._numbers[rows], return_inverse=True)
+            self._extend(rows, earlier, [message] * len(earlier), positions)
+        else:
+            self.add_each(rows, list(map(message, rows.tolist())))
+
+    def add_each(self, rows: Indices, messages: Sequence[str]) -> None:
+        self._extend(rows, self._numbers[rows], messages, np.arange(len(rows)))
+
+    def _extend(self, rows: Indices, earlier: NDArray[np.int32], messages: Sequence[str], positions: Indices) -> None:
+        self._numbers[rows], self.noted[rows] = len(self._texts) + positions, True
+        pairs = zip(earlier.tolist(), messages, strict=True)
+        self._texts += [self._texts[number] + SEPARATOR + more if number else more for number, more in pairs]
 
     def add_column(self, cells: Any) -> None:
         if cells.null_count < len(cells):
@@ -47,9 +53,9 @@ class Notes:
             self.add(text != "", text.__getitem__)
 
     def to_arrow(self, only: Any = True) -> pa.Array:
-        if self._text is None:
+        if len(self._texts) == 1:
             return pa.nulls(len(self.noted), pa.string())
-        return pa.array(self._text, pa.string(), mask=~(self.noted & only))
+        return pa.array(self._texts, pa.string()).take(pa.array(self._numbers, mask=~(self.noted & only)))
 
 
 def causes(messages: Any) -> Counter[str]:

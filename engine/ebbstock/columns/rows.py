@@ -1,5 +1,6 @@
 """The batch that every step takes and gives, and how a table becomes one."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
@@ -16,6 +17,7 @@ from ebbstock.formats.numbers import read_numbers
 from ebbstock.formats.reading import LINE_PROBLEM, RECALCULATE
 
 AGREEMENT = 1e-6
+_FIELD = re.compile(r"\{(\w+)\}")
 
 
 @dataclass
@@ -46,10 +48,17 @@ class Rows:
 
     def reject(self, where: Any, template: str, **derived: Floats) -> None:
         """In the template, {column} becomes "column = value"."""
-        self.problems.add(where, lambda row: template.format_map(_Shown(self, row, derived)))
+        self._note(self.problems, where, template, derived)
 
     def warn(self, where: Any, template: str, **derived: Floats) -> None:
-        self.warnings.add(where, lambda row: template.format_map(_Shown(self, row, derived)))
+        self._note(self.warnings, where, template, derived)
+
+    def _note(self, notes: Notes, where: Mask, template: str, derived: dict[str, Floats]) -> None:
+        if not (names := _FIELD.findall(template)):
+            notes.add(where, template)
+        elif len(rows := np.flatnonzero(where)):
+            values = ((derived[name] if name in derived else self[name])[rows].tolist() for name in names)
+            notes.add_each(rows, list(map(_FIELD.sub(r"\1 = {:.10g}", template).format, *values)))
 
     @property
     def return_fraction(self) -> Floats:
@@ -61,16 +70,6 @@ class Rows:
         rate = self["return_rate"]
         with np.errstate(all="ignore"):
             return np.where(rate == 0, 0.0, rate * self["mean_return_size"] / self["demand_rate"])
-
-
-@dataclass
-class _Shown:
-    rows: Rows
-    row: int
-    derived: dict[str, Floats]
-
-    def __getitem__(self, name: str) -> str:
-        return f"{name} = {shown((self.derived[name] if name in self.derived else self.rows[name])[self.row])}"
 
 
 def _not_a_number(column: Column, text: str, time_unit: str | None) -> str:

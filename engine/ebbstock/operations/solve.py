@@ -75,8 +75,7 @@ class Solve(SolveOptions, Operation):
         rows.reject(valid.spread(~answer.converged, False), f"the optimiser did not reach an optimum; {remedy}")
         rows.warn(valid.spread(solved.fell_back, False), FELL_BACK)
         for doubt, where in doubts_about(sku, solved, approach):
-            # Not `Rows.warn`, which formats a message for each row: this one may go to most of a million.
-            rows.warnings.add(valid.spread(where, False), doubt)
+            rows.warn(valid.spread(where, False), doubt)
 
         results: dict[str, Any] = {"model": solved.model, **policy_columns(sku, answer.policy)}
         results |= price_columns(answer.price, approach.outputs)
