@@ -152,6 +152,6 @@ except ebbstock.EbbstockError as error:
     assert 'get_context("spawn")' in after
 
 
-@pytest.mark.parametrize(("asked", "used"), [(1, 1), (3, 4), (13, 16), (32, 32), (258, 288), (4128, 4128)])
+@pytest.mark.parametrize(("asked", "used"), [(1, 1), (3, 4), (13, 16), (32, 32), (258, 288), (1376, 1376)])
 def test_blocks_leave_no_rows_to_a_scalar_loop(asked, used):
     assert kernels._without_remainder(asked) == used

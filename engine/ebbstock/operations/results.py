@@ -47,7 +47,7 @@ class Valid:
     def filled(self, name: str) -> Floats:
         """Empty cells as zero."""
         if name not in self.rows.given:
-            return np.zeros(self.count)
+            return np.broadcast_to(0.0, self.count)
         values: Floats = self.of(self.rows[name])
         return np.nan_to_num(values) if np.isnan(values.sum()) else values
 

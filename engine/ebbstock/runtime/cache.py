@@ -6,6 +6,7 @@ here instead. They are code: the folder is used only if it is the user's own and
 
 import contextlib
 import hashlib
+import logging
 import os
 import pickle
 import platform
@@ -50,7 +51,7 @@ def _fingerprint() -> str:
     return digest.hexdigest()[:24]
 
 
-def _private_folder() -> Path:
+def private_folder() -> Path:
     root = Path(os.environ.get("EBBSTOCK_CACHE_DIR") or platformdirs.user_cache_dir("ebbstock"))
     folder = root / _fingerprint()
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -77,7 +78,7 @@ def _run(compiled: Any, argument: Any) -> list[Any]:
 def _load(name: str) -> Any | None:
     """The stored executable, or None. Whatever is wrong with the cache, compiling again mends it."""
     with contextlib.suppress(Exception):
-        stored = (_private_folder() / name).read_bytes()
+        stored = (private_folder() / name).read_bytes()
         digest, payload = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
         if _digest(name, payload) == digest:
             return _deserialize(payload)
@@ -105,7 +106,7 @@ class Executable:
             if self._stored is None:
                 # Processes that start together, such as a cluster's workers, wait for one of them to compile.
                 with contextlib.suppress(OSError):
-                    stack.enter_context(FileLock(_private_folder() / f"{name}.lock", timeout=_PATIENCE_SECONDS))
+                    stack.enter_context(FileLock(private_folder() / f"{name}.lock", timeout=_PATIENCE_SECONDS))
                 self._stored = _load(name)
             self._compiled = self._stored or self._compile(example)
         self.out_info = self._compiled.out_info
@@ -125,10 +126,11 @@ class Executable:
         return _run(self._compiled, argument)
 
     def _compile(self, example: Any) -> Any:
+        logging.getLogger("ebbstock.compiling").info(self._name)
         compiled = self._compile_as(self._name)
         # A cache that cannot be written costs time, not correctness.
-        with contextlib.suppress(Exception), tempfile.TemporaryDirectory(dir=_private_folder()) as scratch:
-            path, written = _private_folder() / self._name, Path(scratch) / self._name
+        with contextlib.suppress(Exception), tempfile.TemporaryDirectory(dir=private_folder()) as scratch:
+            path, written = private_folder() / self._name, Path(scratch) / self._name
             path.unlink(missing_ok=True)
             payload = _working_copy(compiled, example)
             if payload is None and jax.config.values["jax_compilation_cache_dir"]:

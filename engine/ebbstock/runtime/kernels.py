@@ -1,13 +1,15 @@
 """Apply a function written for one SKU to columns of any length, in float64, on every core."""
 
 import contextlib
+import math
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, lru_cache, partial
 from typing import Any, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
@@ -30,6 +32,8 @@ _TUNING: dict[str, Any] = {
 }
 # Rows in one pass of the widest loop: four vectors of eight.
 _WIDEST_PASS = 32
+# A cheap function takes less time for a block that fits the processor's cache than Python takes to call it.
+_CHEAP_BLOCK, _BLOCKS_PER_CALL = 1024, 12
 _executables: dict[str, Executable] = {}
 _compiling: dict[str, threading.Lock] = {}
 
@@ -50,15 +54,35 @@ def _supported_tuning() -> dict[str, Any]:
     return supported
 
 
-def _executable(name: str, function: Callable[[Any], Any], example: Any, rows_last: bool) -> Executable:
+def _block_by_block(over_rows: Callable[[Any], Any], block: int, call: tuple[Any, Any]) -> Any:
+    """`call` holds the number of blocks that have real rows, and the columns."""
+    (filled, columns), over_rows = call, jax.jit(over_rows, inline=True)
+
+    def part(index: Any) -> Any:
+        return jax.tree.map(lambda column: column.reshape(-1, block, *column.shape[1:])[index], columns)
+
+    def run(index: Any, results: Any) -> Any:
+        put_at = partial(jax.lax.dynamic_update_index_in_dim, index=index, axis=0)
+        return jax.tree.map(put_at, results, over_rows(part(index)))
+
+    shapes = jax.eval_shape(over_rows, part(0))
+    empty = jax.tree.map(lambda shape: jnp.zeros((_BLOCKS_PER_CALL, *shape.shape), shape.dtype), shapes)
+    return jax.tree.map(lambda result: jax.lax.collapse(result, 0, 2), jax.lax.fori_loop(0, filled, run, empty))
+
+
+def _executable(name: str, function: Callable[[Any], Any], example: Any, block: int, rows_last: bool) -> Executable:
     # Shapes only, because the executable outlives the rows.
     shapes = jax.tree.map(lambda column: jax.ShapeDtypeStruct(column.shape, column.dtype), example)
 
     def compile_as(label: str) -> Any:
         def attempt() -> Any:
             over_rows = (vmap_rows_last if rows_last else jax.vmap)(staged(function))
-            over_rows.__name__ = label
-            return jax.jit(over_rows).lower(shapes).compile(_supported_tuning())
+
+            def whole(call: tuple[Any, Any]) -> Any:
+                return over_rows(call[1]) if block < _CHEAP_BLOCK else _block_by_block(over_rows, block, call)
+
+            whole.__name__ = label
+            return jax.jit(whole).lower(shapes).compile(_supported_tuning())
 
         return with_fallback(attempt)
 
@@ -68,7 +92,21 @@ def _executable(name: str, function: Callable[[Any], Any], example: Any, rows_la
     return _executables[name]
 
 
-def _padded(column: NDArray[Any], start: int, block: int) -> NDArray[Any]:
+@lru_cache(maxsize=64)
+def _constant(value: float, block: int) -> jax.Array:
+    with jax.enable_x64(True):
+        constant: jax.Array = jax.device_put(np.full(block, value))
+    return constant
+
+
+def _is_constant(column: NDArray[Any]) -> bool:
+    return column.strides == (0,) and len(column) > 0 and column.dtype == np.float64
+
+
+def _padded(column: NDArray[Any], start: int, block: int) -> NDArray[Any] | jax.Array:
+    if _is_constant(column):
+        # All NaNs are one key only if they are one object.
+        return _constant(math.nan if math.isnan(column[0]) else float(column[0]), block)
     part = column[start : start + block]
     if len(part) == block:
         return np.ascontiguousarray(part)
@@ -94,27 +132,38 @@ def run_rows(name: str, function: Callable[[Any], object], columns: Any, block: 
     rows = max(len(leaf) for leaf in leaves if np.ndim(leaf))
     leaves = [leaf if np.ndim(leaf) else np.broadcast_to(np.float64(leaf), rows) for leaf in leaves]
 
-    def block_at(start: int) -> Any:
-        return jax.tree.unflatten(structure, [_padded(leaf, start, block) for leaf in leaves])
+    width = block if block < _CHEAP_BLOCK else block * _BLOCKS_PER_CALL
 
-    executable = _executable(f"{name}-{block}", function, block_at(0), rows_last)
+    def call_at(start: int) -> tuple[Any, Any]:
+        filled = np.int32(math.ceil(min(rows - start, width) / block))
+        return filled, jax.tree.unflatten(structure, [_padded(leaf, start, width) for leaf in leaves])
+
+    name = f"{name}-{block}"
+    executable = _executables.get(name) or _executable(name, function, call_at(0), block, rows_last)
     shapes, result_structure = jax.tree.flatten(executable.out_info)
     results = [np.empty((rows, *shape.shape[1:]), shape.dtype) for shape in shapes]
 
-    def run_block(start: int) -> None:
+    def run_call(start: int) -> None:
         # The float64 setting belongs to a thread, so each worker has to ask for it.
         with jax.enable_x64(True):
-            parts = executable(block_at(start))
+            parts = executable(call_at(start))
         for result, part in zip(results, parts, strict=True):
-            result[start : start + block] = part[: rows - start]
+            result[start : start + width] = part[: rows - start]
 
-    list(_pool().map(run_block, range(0, rows, block)))
+    list(_pool().map(run_call, range(0, rows, width)))
     return jax.tree.unflatten(result_structure, results)
 
 
 def take(columns: Columns, rows: NDArray[Any]) -> Columns:
     """Some rows of a tree of columns. Scalars stand for whole columns, and stay."""
-    taken: Columns = jax.tree.map(lambda column: column[rows] if np.ndim(column) else column, columns)
+    indices = np.flatnonzero(rows) if rows.dtype == bool else rows
+
+    def of(column: Any) -> Any:
+        if not np.ndim(column):
+            return column
+        return np.broadcast_to(column[0], indices.shape) if _is_constant(column) and indices.ndim else column[indices]
+
+    taken: Columns = jax.tree.map(of, columns)
     return taken
 
 
