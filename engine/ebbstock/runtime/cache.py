@@ -10,8 +10,11 @@ import logging
 import os
 import pickle
 import platform
+import re
+import shutil
 import tempfile
 import threading
+import time
 import uuid
 from collections.abc import Callable
 from functools import cache
@@ -30,6 +33,7 @@ from ebbstock.runtime.staging import is_switched_on
 _COMPILED_PACKAGES = ("model", "solver", "simulation", "runtime")
 _DIGEST_BYTES = 32
 _PATIENCE_SECONDS = 300
+_UNUSED_SECONDS = 60 * 86_400
 
 
 def _processor() -> str:
@@ -61,6 +65,14 @@ def private_folder() -> Path:
     return folder
 
 
+def _remove_unused(folder: Path) -> None:
+    """Each upgrade leaves a folder behind. Loading from one marks it as used."""
+    for other in folder.parent.iterdir():
+        with contextlib.suppress(OSError):
+            if re.fullmatch("[0-9a-f]{24}", other.name) and time.time() - other.stat().st_mtime > _UNUSED_SECONDS:
+                shutil.rmtree(other)
+
+
 def _digest(name: str, payload: bytes) -> bytes:
     return hashlib.sha256(name.encode() + payload).digest()
 
@@ -81,6 +93,8 @@ def _load(name: str) -> Any | None:
         stored = (private_folder() / name).read_bytes()
         digest, payload = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
         if _digest(name, payload) == digest:
+            with contextlib.suppress(OSError):
+                os.utime(private_folder())
             return _deserialize(payload)
     return None
 
@@ -132,6 +146,7 @@ class Executable:
         with contextlib.suppress(Exception), tempfile.TemporaryDirectory(dir=private_folder()) as scratch:
             path, written = private_folder() / self._name, Path(scratch) / self._name
             path.unlink(missing_ok=True)
+            _remove_unused(path.parent)
             payload = _working_copy(compiled, example)
             if payload is None and jax.config.values["jax_compilation_cache_dir"]:
                 # What comes out of JAX's own cache is copied without its machine code. A new label is not in there.
