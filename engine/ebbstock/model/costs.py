@@ -1,6 +1,6 @@
 """What every cost model shares: its interface, and the costs and measures that follow from its stock."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Generic, Literal, NamedTuple
 
@@ -32,6 +32,13 @@ class Measures(NamedTuple, Generic[Number]):
     controllable_cost: Number
 
 
+class Stationarity(NamedTuple):
+    """What vanishes at an optimum: the slopes in q, M and Q − M, each times any positive factor."""
+
+    gradient: tuple[Real, Real, Real]
+    jacobian: Sequence[Sequence[Real]]  # of that gradient, in log q, M and Q − M
+
+
 @dataclass(frozen=True, eq=False)
 class CostModel:
     """How a policy turns into orders, disposals, stock on hand and backorders. `catalogue.py` lists them."""
@@ -42,6 +49,9 @@ class CostModel:
     start: Callable[[Problem], Levels]
     # The reorder point that meets the stockout target, with its stock. Without it, the solver searches for one.
     at_target: Callable[[Problem, Levels, Cycle], tuple[Real, Stock]] | None = None
+    # Its conditions written out by hand, which is only for speed. It needs `at_target`.
+    stationarity: Callable[[Problem, Levels], Stationarity] | None = None
+    needs_variance: bool = False  # of X, in those conditions
     # For an inverted cost: about the spread of net inventory, and its mean at the best reorder point.
     guess: Callable[[Problem, Levels, Cycle], tuple[Real, Real]] | None = None
     cycle: Callable[[Problem, Levels], Cycle] = steady_cycle
@@ -56,8 +66,8 @@ class CostModel:
     precision: float = 1e-12
     # The relative distance from the optimum at which a row has converged.
     tolerance: float = 1e-6
-    # Rows in one call. A power of two would put all the intermediate arrays on the same cache lines, and is slower.
-    block: int = 4128
+    # Rows in one block. A power of two would put all the intermediate arrays on the same cache lines, and is slower.
+    block: int = 1376
     # Rows that need more Newton steps than this are gathered and run apart, so that the rest do not wait for them.
     usual_steps: int = 5
     key: str = ""  # names its compiled code, where that is not its name

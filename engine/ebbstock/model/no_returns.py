@@ -5,7 +5,7 @@ from jax.scipy.special import ndtr
 
 from ebbstock.arrays import Floats, Mask, Real
 from ebbstock.model import normal_lead_time
-from ebbstock.model.costs import CostModel
+from ebbstock.model.costs import CostModel, Stationarity
 from ebbstock.model.cycle import Cycle
 from ebbstock.model.integrals import normal_density
 from ebbstock.model.types import Item, Levels, Problem, Stock
@@ -29,10 +29,19 @@ def _eoq_at_target(problem: Problem, levels: Levels, cycle: Cycle) -> tuple[Real
     return problem.lead_time - short * q, Stock((1 - short) ** 2 * q / 2, short**2 * q / 2, short)
 
 
-def _economic_order_quantity(problem: Problem) -> Levels:
+def _cycle_stock_cost(problem: Problem) -> Real:
     short = _planned_stockout(problem)
-    q = jnp.sqrt(2 * problem.order_cost / ((1 - short) ** 2 + problem.backorder_cost * short**2))
+    return (1 - short) ** 2 + problem.backorder_cost * short**2
+
+
+def _economic_order_quantity(problem: Problem) -> Levels:
+    q = jnp.sqrt(2 * problem.order_cost / _cycle_stock_cost(problem))
     return Levels(q, jnp.zeros_like(q), jnp.zeros_like(q))
+
+
+def _eoq_stationarity(problem: Problem, levels: Levels) -> Stationarity:
+    stock, orders = _cycle_stock_cost(problem) * levels.q / 2, problem.order_cost / levels.q
+    return Stationarity((stock - orders, 0.0, 0.0), ((stock + orders, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)))
 
 
 def _normal_losses(z: Real) -> tuple[Real, Real]:
@@ -57,13 +66,12 @@ def _has_no_returns(sku: Item[Floats]) -> Mask:
     return sku.return_fraction <= 0
 
 
-EOQ = CostModel("eoq", _is_deterministic, _eoq_stock, _economic_order_quantity, _eoq_at_target)
+EOQ = CostModel("eoq", _is_deterministic, _eoq_stock, _economic_order_quantity, _eoq_at_target, _eoq_stationarity)
 NOISY_DEMAND = CostModel(
     "lead_time_exact",
     _has_no_returns,
     _noisy_stock,
     normal_lead_time.start,
     rival=normal_lead_time.LEAD_TIME_NORMAL,
-    block=1056,
     key="noisy_demand",
 )

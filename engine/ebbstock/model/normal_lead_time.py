@@ -4,10 +4,11 @@ import jax.numpy as jnp
 from jax.scipy.special import ndtr
 
 from ebbstock.arrays import Real
-from ebbstock.model.costs import CostModel, every_row, mean_net_inventory
+from ebbstock.model.costs import CostModel, Stationarity, every_row, mean_net_inventory
 from ebbstock.model.cycle import Cycle
 from ebbstock.model.integrals import normal_density
 from ebbstock.model.normal_doubt import normal_doubts
+from ebbstock.model.short_form import stationarity
 from ebbstock.model.types import Levels, Problem, Stock
 
 
@@ -33,11 +34,19 @@ def at_target(problem: Problem, levels: Levels, cycle: Cycle) -> tuple[Real, Sto
     return z * sd - mean_net_inventory(problem, levels, cycle, 0.0), _normal_stock(sd, z, problem.stockout_target)
 
 
+def _cost_per_sd(problem: Problem) -> Real:
+    per_sd = _normal_stock(1.0, problem.safety_factor, problem.stockout_target)
+    return per_sd.on_hand + problem.backorder_cost * per_sd.backorders
+
+
+def _stationarity(problem: Problem, levels: Levels) -> Stationarity:
+    return stationarity(problem, levels, 0.0, _cost_per_sd(problem))
+
+
 def start(problem: Problem) -> Levels:
     """The optimum for rare disposals, where stock costs κσ and σ² is nearly that of never disposing."""
     alpha, a, _, rho, _, _ = problem.flow
-    per_sd = _normal_stock(1.0, problem.safety_factor, problem.stockout_target)
-    kappa = per_sd.on_hand + problem.backorder_cost * per_sd.backorders
+    kappa = _cost_per_sd(problem)
     drain = jnp.sqrt(a * rho)
     variance = 2 * alpha * problem.lead_time + problem.noise_variance + alpha * (2 - alpha) / drain**2
     q = jnp.sqrt(jnp.sqrt(12.0) * problem.order_cost * a / kappa)
@@ -53,4 +62,6 @@ def start(problem: Problem) -> Levels:
     return Levels(q, jnp.maximum(above_mean - q / 2, above_mean / 4), gap)
 
 
-LEAD_TIME_NORMAL = CostModel("lead_time_normal", every_row, _stock, start, at_target, doubts=normal_doubts)
+LEAD_TIME_NORMAL = CostModel(
+    "lead_time_normal", every_row, _stock, start, at_target, _stationarity, needs_variance=True, doubts=normal_doubts
+)

@@ -1,10 +1,13 @@
 """Orders that arrive at once: equation (7), and its variant with planned backorders."""
 
+from functools import partial
+
 import jax.numpy as jnp
 
 from ebbstock.arrays import Floats, Mask, Real
 from ebbstock.model.costs import CostModel
 from ebbstock.model.cycle import Cycle, below
+from ebbstock.model.short_form import stationarity
 from ebbstock.model.types import Item, Levels, Problem, Stock
 
 
@@ -66,8 +69,12 @@ def _is_never_short(sku: Item[Floats]) -> Mask:
 
 
 NO_SHORTAGE = CostModel(
-    "no_shortage", _is_never_short, _no_shortage_stock, start_without_shortage, _reorder_at_zero, usual_steps=4
+    "no_shortage",
+    _is_never_short,
+    _no_shortage_stock,
+    start_without_shortage,
+    _reorder_at_zero,
+    partial(stationarity, per_mean=1.0, per_sd=None),
+    usual_steps=4,
 )
-PLANNED_BACKORDERS = CostModel(
-    "planned_backorders", _arrives_at_once, _backorder_stock, start_with_backorders, block=1056
-)
+PLANNED_BACKORDERS = CostModel("planned_backorders", _arrives_at_once, _backorder_stock, start_with_backorders)

@@ -5,17 +5,40 @@ from functools import partial
 import numpy as np
 
 from ebbstock.arrays import Floats, Mask
-from ebbstock.model.costs import Measures, service_binds
+from ebbstock.model.costs import CostModel, Measures, service_binds
 from ebbstock.model.types import Item, Policy
 from ebbstock.runtime.kernels import put, run_rows, take
 from ebbstock.solver.answers import Answer, Price, measure_rows
 from ebbstock.solver.driver import METHODS, Solution, Task, minimise
 from ebbstock.solver.objective import Objective
 from ebbstock.solver.sensitivity import slopes_by_derivatives
+from ebbstock.solver.shortcut import minimise_shortly
 from ebbstock.solver.stalled import search_order_quantity
+
+_MORE_SHORT_STEPS = 10
+
+
+def _minimise_shortly(model: CostModel, task: Task[Floats]) -> Solution[Floats]:
+    """A block runs until its slowest row ends, so the few slow rows are gathered and go on apart."""
+    run = partial(run_rows, f"short-{model.name}", partial(minimise_shortly, model), block=model.block)
+    solution: Solution[Floats] = run(task._replace(max_steps=model.usual_steps))
+    if len(rows := np.flatnonzero(solution.residual > model.tolerance)):
+        further = run(take(task._replace(start=solution.policy, max_steps=_MORE_SHORT_STEPS), rows))
+        put(solution, rows, further._replace(iterations=further.iterations + model.usual_steps))
+    return solution
 
 
 def minimise_rows(objective: Objective, method: str, task: Task[Floats]) -> Solution[Floats]:
+    model = objective.model
+    if model.stationarity is None or method != "newton":
+        return _minimise_safely(objective, method, task)
+    solution = _minimise_shortly(model, task)
+    if len(rows := np.flatnonzero(~(solution.residual <= model.tolerance))):
+        put(solution, rows, _minimise_safely(objective, method, take(task, rows)))
+    return solution
+
+
+def _minimise_safely(objective: Objective, method: str, task: Task[Floats]) -> Solution[Floats]:
     """Stragglers are solved again from their start, so a row takes the same steps whichever pass finishes it."""
     model = objective.model
     name = f"{method}-{model.key or model.name}{'-service' * objective.service_bound}"
@@ -72,6 +95,9 @@ class RowSolver:
         converged = (solution.residual <= self.objective.model.tolerance) & np.isfinite(measures.expected_total_cost)
         error, *free = np.full((3, len(converged)), np.nan)
         return Answer(policy, Price(measures, error), solution.iterations, solution.residual, converged, *free)
+
+    def rehearse(self, sku: Item[Floats]) -> None:
+        self.estimate(sku, _minimise_safely(self.objective, self.method, Task(sku)).policy)
 
     def _finish_stalled(self, task: Task[Floats], solution: Solution[Floats]) -> None:
         tolerance = self.objective.model.tolerance

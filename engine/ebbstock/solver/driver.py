@@ -74,19 +74,18 @@ class Progress(NamedTuple, Generic[Number]):
     residual: Number
 
 
-def _box_of(problem: Problem, task: Task) -> Box:
-    """Without disposals M and Q mean nothing, and are held at zero."""
-    limits = (task.min_order_quantity, task.max_order_quantity)
-    low, high = (jnp.clip(jnp.log(q / task.sku.mean_return_size), -_LOG_Q_LIMIT, _LOG_Q_LIMIT) for q in limits)
+def offset_limits(problem: Problem) -> tuple[Real, Real]:
+    """The greatest M and Q − M. Without disposals they mean nothing, and are held at zero."""
     most = jnp.where(problem.flow.alpha * problem.flow.eta > 0, jnp.inf, 0.0)
     # Without a fixed disposal cost or a lead time the best gap is zero, where its slope and curvature both vanish.
-    widest = jnp.where((problem.disposal_cost > 0) | (problem.lead_time > 0), most, 0.0)
-    return Box(Point(low, 0.0, 0.0), Point(high, most, widest))
+    return most, jnp.where((problem.disposal_cost > 0) | (problem.lead_time > 0), most, 0.0)
 
 
 def begin(model: CostModel, method: Method, task: Task) -> tuple[Problem, Box, Progress]:
     problem = to_problem(task.sku)._replace(ripple_phase=task.ripple_phase)
-    box = _box_of(problem, task)
+    limits = (task.min_order_quantity, task.max_order_quantity)
+    low, high = (jnp.clip(jnp.log(q / task.sku.mean_return_size), -_LOG_Q_LIMIT, _LOG_Q_LIMIT) for q in limits)
+    box: Box = Box(Point(low, 0.0, 0.0), Point(high, *offset_limits(problem)))
     given = choose(jnp.isnan(task.start.order_quantity), model.start(problem), to_levels(task.sku, task.start))
     start = project(to_point(given), box)
     zero = jnp.zeros_like(start.log_q)

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 _SHORTEST_RADIUS, _LONGEST_STEP = 0.01, 1.5
 # With K2 > 0 the best gap is never zero, and the curvature vanishes there, so a step stops short of it.
-_GAP_KEPT = 0.1
+GAP_KEPT = 0.1
 _BACKTRACK = 0.4
 _SMALLEST_PIVOT = 1e-200
 
@@ -64,7 +64,7 @@ def solve_pinned(
     return x, convex
 
 
-def held_by_bounds(point: Point, gradient: Point, box: Box) -> list[Truth]:
+def held_by_bounds(point: Sequence[Real], gradient: Sequence[Real], box: Sequence[Sequence[Real]]) -> list[Truth]:
     return [
         ((x <= low) & (g >= 0)) | ((x >= high) & (g <= 0)) | (low >= high)
         for x, g, low, high in zip(point, gradient, *box, strict=True)
@@ -81,7 +81,7 @@ def newton_step(point: Point, gradient: Point, curvature: Curvature, box: Box) -
     free_step, convex = solve_pinned(curvature.jacobian, downhill, held, (0.0, 0.0, 0.0))
     distance = jnp.maximum(relative_size(Point(*free_step), point), jnp.where(convex, 0.0, 1.0))
 
-    lower = box.lower._replace(gap=jnp.maximum(box.lower.gap, _GAP_KEPT * point.gap))
+    lower = box.lower._replace(gap=jnp.maximum(box.lower.gap, GAP_KEPT * point.gap))
 
     def within_box(step: Sequence[Real]) -> Point:
         limits = zip(step, point, lower, box.upper, strict=True)

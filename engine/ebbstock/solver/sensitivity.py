@@ -38,7 +38,7 @@ def _slopes(objective: Objective, row: tuple[Item, Policy, Real]) -> jax.Array:
 def slopes_by_derivatives(objective: Objective, sku: Item[Floats], answer: Answer) -> Floats:
     model, columns = objective.model, (sku, answer.policy, answer.ripple_phase)
     name = f"slopes-{model.key or model.name}{'-service' * objective.service_bound}"
-    slopes: Floats = run_rows(name, partial(_slopes, objective), columns, max(model.block // 16, 1))
+    slopes: Floats = run_rows(name, partial(_slopes, objective), columns, max(model.block // 5, 1))
     return slopes
 
 
