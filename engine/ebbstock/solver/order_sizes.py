@@ -15,8 +15,6 @@ from ebbstock.solver.whole_levels import nearest_whole, round_levels, service_sh
 
 _ROUNDING = 1e-9
 _FINEST_PACK = 10**6
-# Every neighbour of every row is priced in one call, so this bounds the memory.
-_ROWS_AT_ONCE = 8192
 
 
 class OrderSizes(NamedTuple):
@@ -75,10 +73,6 @@ def constrain(solver: RowSolver, sku: Item[Floats], sizes: OrderSizes, integer: 
     """
     everything = np.arange(len(sku.demand_rate))
     answer, best = take(free, everything), np.full(len(everything), np.inf)
-    if len(everything) > _ROWS_AT_ONCE:
-        for part in np.array_split(everything, 2):
-            put(answer, part, constrain(solver, take(sku, part), take(sizes, part), integer, take(free, part)))
-        return answer
     packed, q = ~np.isnan(sizes.numerator), np.clip(free.policy.order_quantity, sizes.least, sizes.most)
     below = np.floor(sizes.packs_in(q) + _ROUNDING)
     left, negligible = everything, solver.rounding_loss or solver.objective.model.precision
@@ -97,7 +91,8 @@ def constrain(solver: RowSolver, sku: Item[Floats], sizes: OrderSizes, integer: 
                 break
             items = take(sku, rows)
             task = Task(items, size, size)
-            tried = solver.optimise(task._replace(start=take(free.policy, rows)) if solver.rounding_loss else task)
+            near = solver.rounding_loss or solver.objective.model.stationarity
+            tried = solver.optimise(task._replace(start=take(free.policy, rows)) if near else task)
             promising = _cost(items, tried) < best[rows] * (1 - negligible)
             rows, items, tried = rows[promising], take(items, promising), take(tried, promising)
             bound = _cost(items, tried)

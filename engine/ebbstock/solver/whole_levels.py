@@ -13,13 +13,13 @@ from ebbstock.model.lumpy_limits import has_floor, waiting_is_free
 from ebbstock.model.types import Item, Policy
 from ebbstock.runtime.kernels import put, take
 from ebbstock.solver.batch import RowSolver
+from ebbstock.solver.neighbours import MOST_MOVES, NEGLIGIBLE_GAIN, ROUNDING, descend_shortly
 
-_ROUNDING = 1e-9
-_MOST_MOVES = 200
+# Every neighbour of every row is priced in one call, so this bounds the memory.
+_ROWS_AT_ONCE = 8192
 # Nested searches multiply, so each is kept short, and they are spared where a unit of stock is under 1% of the cost.
 _MOST_NESTED_MOVES = 16
 _SLOW_MOVER_UNITS = 100
-_NEGLIGIBLE_GAIN = 1e-11
 # Where disposals are rare, M and Q shave ever less off a shortfall that they cannot remove.
 _NEGLIGIBLE_RELIEF = 1e-4
 # Moves in (s, M, Q).
@@ -44,11 +44,11 @@ _Judge = Callable[[Indices, Floats], _Trial]
 
 def service_shortfall(sku: Item[Floats], measures: Measures[Floats]) -> Floats:
     shortfalls = sku.service_level - measures.in_stock_probability, sku.fill_rate_target - measures.expected_fill_rate
-    return np.maximum(np.maximum(*shortfalls) - _ROUNDING, 0.0)
+    return np.maximum(np.maximum(*shortfalls) - ROUNDING, 0.0)
 
 
 def _beats(new: _Trial, old: _Trial) -> Mask:
-    cheaper = (new.shortfall == 0) & (new.cost < old.cost * (1 - _NEGLIGIBLE_GAIN))
+    cheaper = (new.shortfall == 0) & (new.cost < old.cost * (1 - NEGLIGIBLE_GAIN))
     better: Mask = (new.shortfall < old.shortfall * (1 - _NEGLIGIBLE_RELIEF)) | cheaper
     return better
 
@@ -119,7 +119,7 @@ def _follow_boundary(judge: _Judge, ceiling: Floats, rows: Indices, start: Float
 def _lowest_reorder_point(sku: Item[Floats], policy: Policy[Floats]) -> Floats:
     """Where waiting is free, a lower s would always look cheaper."""
     s, q, *_ = policy
-    lowest = np.where(sku.shortage_cost > 0, np.minimum(np.floor(s), -q), np.ceil(s * (1 - _ROUNDING)))
+    lowest = np.where(sku.shortage_cost > 0, np.minimum(np.floor(s), -q), np.ceil(s * (1 - ROUNDING)))
     return np.where(waiting_is_free(sku), lowest, -np.inf)
 
 
@@ -139,6 +139,11 @@ def nearest_whole(
     measures = solver.estimate(take(sku, rows), policies)
     costs = np.where(service_shortfall(take(sku, rows), measures) > 0, np.inf, measures.controllable_cost)
     return take(policies, costs.reshape(len(tried), -1).argmin(axis=0) * len(s) + np.arange(len(s)))
+
+
+def _in_parts(chosen: Mask) -> list[Indices]:
+    rows = np.flatnonzero(chosen)
+    return [rows[first : first + _ROWS_AT_ONCE] for first in range(0, len(rows), _ROWS_AT_ONCE)]
 
 
 def round_levels(
@@ -164,11 +169,15 @@ def round_levels(
             put(trial[1:], allowed, (service_shortfall(items, measures), measures.controllable_cost))
         return trial
 
-    whole = start.copy()
-    if len(rows := np.flatnonzero(~nested)):
-        moves, unlimited = _ALL_MOVES if quick else _AXIS_MOVES, np.full(len(start), np.inf)
-        whole[rows] = _descend(judge, moves, _MOST_MOVES, unlimited, rows, start[rows]).levels
-    if len(rows := np.flatnonzero(nested)):
+    whole, left, model = start.copy(), ~nested, solver.objective.model
+    if model.stationarity and len(rows := np.flatnonzero(left)):
+        rounded = Policy(start[:, 0], policy.order_quantity, start[:, 1], start[:, 2])
+        found = descend_shortly(model, *take((sku, rounded, lowest_s), rows))
+        whole[rows], left[rows] = np.stack([found.policy[0], *found.policy[2:]], axis=1), ~np.isfinite(found.cost)
+    moves, unlimited = _ALL_MOVES if quick else _AXIS_MOVES, np.full(len(start), np.inf)
+    for rows in _in_parts(left):
+        whole[rows] = _descend(judge, moves, MOST_MOVES, unlimited, rows, start[rows]).levels
+    for rows in _in_parts(nested):
         whole[rows] = _follow_boundary(judge, to_beat.copy(), rows, start[rows]).levels
     # Adding zero turns −0 into 0.
     s, M, Q = whole.T + 0.0
