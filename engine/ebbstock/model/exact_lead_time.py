@@ -19,6 +19,7 @@ from ebbstock.model.types import Item, Levels, Problem, Stock
 _NOISE_REACH = 5.5  # standard deviations; the normal tail beyond is 2e-8
 # Each with the nodes of the quadrature over demand noise.
 RESOLUTIONS = {Resolution(16, 3e-5): 16, Resolution(48, 1e-5): 24, Resolution(384, 1e-6): 64}
+_WITHOUT_NOISE = dict.fromkeys([Resolution(5, 3e-5, 13.0, "pade"), *list(RESOLUTIONS)[1:]], 1)
 
 
 def _chernoff(problem: Problem, levels: Levels, cycle: Cycle) -> Chernoff:
@@ -85,6 +86,16 @@ def _start(problem: Problem) -> Levels:
     return Levels(q, without.M, without.gap + 0.05 * q)
 
 
+def _guess(problem: Problem, levels: Levels, cycle: Cycle) -> tuple[Real, Real]:
+    """As if net inventory were normal, and disposals cancelled the returns that they take."""
+    kept = jnp.clip(1 - levels.q * cycle.frequency, 0.0, problem.flow.alpha)
+    variance = 2 * kept**2 / problem.flow.alpha * problem.lead_time
+    safety_stock = problem.safety_factor * jnp.sqrt(variance + jnp.minimum(cycle.variance, levels.q**2 / 4))
+    # Nothing runs short above s = L.
+    highest = mean_net_inventory(problem, levels, cycle, problem.lead_time - problem.stockout_target * levels.q)
+    return jnp.sqrt(variance), jnp.minimum(safety_stock, highest)
+
+
 def _has_noise(sku: Item[Floats]) -> Mask:
     return sku.demand_sd > 0
 
@@ -96,15 +107,16 @@ def _model(noisy: bool) -> CostModel:
             _has_noise if noisy else every_row,
             partial(_stock, resolution, noisy),
             _start,
+            guess=None if noisy else _guess,
             solver="inverted",
             rival=normal_lead_time.LEAD_TIME_NORMAL,
             precision=resolution.precision,
             tolerance=1e-4,
             usual_steps=6,
-            block=min(max(768 // (resolution.terms * (RESOLUTIONS[resolution] if noisy else 1)), 1), 32),
+            block=max(768 // (resolution.terms * nodes), 1) if noisy else max(800 // resolution.terms, 8),
             key=f"exact-{resolution.terms}{'-noisy' * noisy}",
         )
-        for resolution in RESOLUTIONS
+        for resolution, nodes in (RESOLUTIONS if noisy else _WITHOUT_NOISE).items()
     )
     return replace(coarse, finer=tuple(finer))
 

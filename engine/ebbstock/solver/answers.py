@@ -32,6 +32,6 @@ def measure_rows(
         lambda row: measure(model, *row),
         columns,
         model.block,
-        rows_last=model.solver == "lumpy",
+        rows_last=model.guess is not None,
     )
     return measures

@@ -10,6 +10,8 @@ from ebbstock.solver.answers import Answer, Price, measure_rows
 from ebbstock.solver.batch import RowSolver, minimise_rows, within_limits
 from ebbstock.solver.driver import Solution, Task
 from ebbstock.solver.objective import Objective
+from ebbstock.solver.quasi_newton import minimise_costly
+from ebbstock.solver.sensitivity import slopes_by_differences
 
 # Relative to the controllable cost. Above the first a finer inversion is used; above the second no answer is given.
 _REFINE_ABOVE = 3e-4
@@ -51,7 +53,12 @@ class InvertedSolver(RowSolver):
         return measures.controllable_cost
 
     def _minimise(self, objective: Objective, task: Task[Floats]) -> Solution[Floats]:
-        return minimise_rows(objective, self.method, task)
+        if objective.model.guess is None:
+            return minimise_rows(objective, self.method, task)
+        return minimise_costly(objective.model, self.method, task)
+
+    def slopes(self, sku: Item[Floats], answer: Answer) -> Floats:
+        return slopes_by_differences(self.models[0], sku, answer)
 
     def price(self, sku: Item[Floats], policy: Policy[Floats]) -> Price:
         """The error given is the difference from the next coarser inversion, so it errs on the high side."""
@@ -76,6 +83,10 @@ class InvertedSolver(RowSolver):
             better = again.converged & (again.price.measures.controllable_cost < first)
             put(answer, rows[better], take(again, better))
         return answer
+
+    def rehearse(self, sku: Item[Floats]) -> None:
+        policy = self._minimise(self.objective._replace(model=self.models[1]), Task(sku, max_steps=1)).policy
+        measure_rows(self.models[-1], sku, policy)
 
     def _optimise_with(self, objective: Objective, task: Task[Floats]) -> Answer:
         sku, tolerance = task.sku, objective.model.tolerance

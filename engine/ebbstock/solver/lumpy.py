@@ -20,9 +20,7 @@ from ebbstock.solver.driver import Solution, Task
 from ebbstock.solver.inverted import InvertedSolver
 from ebbstock.solver.objective import Objective
 from ebbstock.solver.probe import ON_THE_KINK
-from ebbstock.solver.quasi_newton import minimise_costly
 from ebbstock.solver.roots import Bracket
-from ebbstock.solver.sensitivity import slopes_by_differences
 
 # Where waiting is free, this share of time in stock keeps s from drifting away. Below the second it was needed.
 _LEAST_IN_STOCK, _HARDLY_STOCKED = 0.02, 0.03
@@ -63,13 +61,10 @@ class LumpySolver(InvertedSolver):
         unpriced = (waiting <= 0) & ~has_floor(sku)
         return sku._replace(backorder_cost=waiting, service_level=np.where(unpriced, 0.95, sku.service_level))
 
-    def slopes(self, sku: Item[Floats], answer: Answer) -> Floats:
-        return slopes_by_differences(self.models[0], sku, answer)
-
     def holds_order_quantity(self, sku: Item[Floats], answer: Answer) -> Mask:
-        return (answer.policy.order_quantity <= least_order_quantity(sku)) | (
-            answer.held_reorder_point == -answer.policy.order_quantity
-        )
+        q = answer.policy.order_quantity
+        held: Mask = (q <= least_order_quantity(sku)) | (answer.held_reorder_point == -q)
+        return held
 
     def _error_between(self, coarse: Measures[Floats], fine: Measures[Floats]) -> Floats:
         shares = ("in_stock_probability", "expected_fill_rate")
@@ -88,7 +83,7 @@ class LumpySolver(InvertedSolver):
         sku = task.sku
         drifting = waiting_is_free(sku) & np.isnan(task.held_reorder_point)
         anchored = sku._replace(service_level=np.where(drifting, _LEAST_IN_STOCK, sku.service_level))
-        return minimise_costly(objective.model, self.method, task._replace(sku=anchored))
+        return super()._minimise(objective, task._replace(sku=anchored))
 
     def optimise(self, task: Task[Floats]) -> Answer:
         sku = task.sku

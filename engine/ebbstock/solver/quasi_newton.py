@@ -107,6 +107,8 @@ def _differences(model: CostModel, rows: _Rows, x: Floats, found: Probe[Floats])
     movable = [low < high for low, high in zip(*rows.box, strict=True)]
     row, variable = np.nonzero(np.stack([*movable, np.ones(len(x), bool)], axis=1))
     sizes = _scales(rows, x)
+    # The true cost ripples once for each order outstanding.
+    sizes[:, 0] /= 1 + np.isnan(rows.ripple_phase) * np.maximum(x[:, 3], 0) / np.exp(x[:, 0])
     sizes[:, 3] = -1 / np.maximum(1 / sizes[:, 3], -found.miss_slope)
     step = _DIFFERENCE * sizes[row, variable]
     nearby = probe_rows(model, *take(rows[:3], row), x[row] + step[:, None] * np.eye(4)[variable])
