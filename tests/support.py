@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -87,6 +88,8 @@ def cli(*arguments, expect=0, disk_space=None):
     done = subprocess.run([*limit, *COMMAND, *map(str, arguments)], capture_output=True, text=True, check=False)
     assert done.returncode == expect, done.stderr
     assert "Traceback" not in done.stderr
+    # Whether a test has to compile depends on which ran before it.
+    done.stderr = re.sub("^Compiling, .*\n", "", done.stderr, flags=re.MULTILINE)
     return done
 
 

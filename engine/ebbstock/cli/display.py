@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import logging
 import sys
 import time
 from collections import Counter
@@ -31,6 +32,21 @@ def say(text: str) -> None:
     print(printable(text), file=sys.stderr, flush=True)
 
 
+class _SayOnce(logging.Handler):
+    said = False
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if not self.said:
+            self.said = True
+            say("Compiling, which takes from seconds to minutes. Later runs will load the result.")
+
+
+def announce_compiling() -> None:
+    logger = logging.getLogger("ebbstock.compiling")
+    logger.setLevel(logging.INFO)
+    logger.addHandler(_SayOnce())
+
+
 @contextlib.contextmanager
 def watching(work: "Work") -> Iterator[Callable[[int], None]]:
     if work.command == "sweep":
@@ -39,7 +55,7 @@ def watching(work: "Work") -> Iterator[Callable[[int], None]]:
             say(f"{held} stays fixed as demand or batch size moves.")
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     with Progress(*columns, console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as progress:
-        task = progress.add_task("Working (a first run also compiles)", total=work.rows)
+        task = progress.add_task("Working", total=work.rows)
         yield lambda rows: progress.advance(task, rows)
 
 
