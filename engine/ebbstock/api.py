@@ -1,5 +1,7 @@
 """The commands as functions: a DataFrame or a path in, a DataFrame out."""
 
+import tempfile
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -8,6 +10,7 @@ import pyarrow as pa
 from ebbstock.columns import schema
 from ebbstock.columns.source import Input
 from ebbstock.columns.stored import to_frame
+from ebbstock.errors import EbbstockError
 from ebbstock.execution.grid import sweep_work
 from ebbstock.execution.pipeline import collect, work_on
 from ebbstock.formats.writers import result_metadata
@@ -18,12 +21,14 @@ from ebbstock.model.catalogue import approach_for
 from ebbstock.operations.diff import compare
 from ebbstock.operations.evaluate import POLICY_INPUTS, Evaluate
 from ebbstock.operations.operation import Operation
+from ebbstock.operations.precompile import compile_every_kind
 from ebbstock.operations.simulate import Simulate
 from ebbstock.operations.solve import Solve
 from ebbstock.options.commands import EstimateOptions, GridOptions, ReplayOptions
 from ebbstock.options.keywords import takes
 from ebbstock.options.reading import Reading
 from ebbstock.options.running import Selection
+from ebbstock.runtime.cache import private_folder
 
 
 def _like(given: Input, table: pa.Table, metadata: dict[str, Any]) -> pd.DataFrame:
@@ -152,3 +157,23 @@ def diff(old: Input, new: Input, **given: Any) -> pd.DataFrame:
         One row for each change, ranked by `money_at_stake`, in money per time unit.
     """
     return to_frame(compare(old, new, Reading.among(given)), result_metadata("diff", {}))
+
+
+@takes(Solve)
+def precompile(**given: Any) -> Path:
+    """Compile now all that solving with these options can need, so that no later run waits for it.
+
+    Args:
+
+    Returns:
+        The folder that holds the compiled models.
+    """
+    try:
+        folder = private_folder()
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise EbbstockError(
+            f"Cannot keep compiled models ({error}). Set EBBSTOCK_CACHE_DIR to a private folder."
+        ) from None
+    compile_every_kind(Solve.among(given))
+    return folder

@@ -238,6 +238,14 @@ def run(
     raise typer.Exit(0 if manifest["good"] else TOO_MANY_FAILED)
 
 
+@_command()
+def precompile(solving: SolveOptions) -> None:
+    """Compile now all that solving with these options can need, as for a container image."""
+    from ebbstock.api import precompile as compile_ahead
+
+    display.say(f"Compiled models are in {compile_ahead(**vars(solving))}.")
+
+
 def main() -> None:
     show_other = warnings.showwarning
 
@@ -247,6 +255,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Redirected output on Windows is in a code page that lacks most letters.
         sys.stdout.reconfigure(errors="backslashreplace")
+    display.announce_compiling()
     warnings.showwarning = show  # type: ignore[assignment]
     # Importing JAX and pandas makes a million objects that stay, and looking for garbage among them is wasted time.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)

@@ -172,3 +172,17 @@ def doubts_about(sku: Item[Floats], solved: Solved, approach: Approach) -> Itera
         with np.errstate(all="ignore"):
             found = model.doubts(sku, solved.answer.policy, solved.answer.price.measures)
         yield from ((message, rows & taken & ~solved.fell_back) for message, rows in found.items())
+
+
+def rehearse_rare_paths(sku: Item[Floats], settings: Settings) -> None:
+    """Run what only awkward rows need, so that it is compiled."""
+
+    def rehearse(group: tuple[RowSolver, Indices]) -> None:
+        solver, first = group[0], take(sku, group[1][:1])
+        with np.errstate(all="ignore"):
+            solver.rehearse(first)
+            if rival := solver.objective.model.rival:
+                _solve_one_model(_solver_for(rival, settings.method), first, None, settings._replace(integer=False))
+                _solver_for(rival, settings.method).rehearse(first)
+
+    list(map_ahead(rehearse, _groups(sku, [(settings.approach, True)], settings.method), usable_cores()))
