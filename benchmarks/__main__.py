@@ -13,7 +13,7 @@ from benchmarks import history, lump_shapes, options, processes, scipy_loop, spe
 
 ROOT = Path(__file__).parents[1]
 TIMINGS, STUDIES = (
-    ("speed", "options", "first-use", "start-up", "scaling", "real", "estimate"),
+    ("speed", "options", "first-run", "first-use", "start-up", "scaling", "real", "estimate"),
     ("table5", "noise", "lumps", "backtest"),
 )
 
@@ -61,6 +61,7 @@ def main() -> None:
         default=ROOT.parent / "shared/data/online_retail",
         help="folder of the Online Retail data",
     )
+    parser.add_argument("--against", type=Path, help="a checkout of another release, for first-run")
     parser.add_argument("--plot", type=Path, default=ROOT / "docs/benchmark.png")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - {*TIMINGS, *STUDIES}:
@@ -70,6 +71,7 @@ def main() -> None:
         parts = {
             "speed": lambda: speed.measure(pool),
             "options": lambda: options.measure(pool),
+            "first-run": lambda: processes.first_run(arguments.against),
             "first-use": processes.first_use,
             "start-up": processes.start_up,
             "scaling": processes.scaling,

@@ -102,3 +102,17 @@ def first_use() -> pd.DataFrame:
             cold, warm = (_run(*command, EBBSTOCK_CACHE_DIR=folder)[0] for _ in range(2))
         results.append({"model": name, "first run s": cold, "second run s": warm})
     return pd.DataFrame(results)
+
+
+def first_run(against: Path | None) -> pd.DataFrame:
+    """The README's sample with an empty cache, in turn with another checkout's code if one is given."""
+    root = Path(__file__).parents[1]
+    checkouts = {"this one": root} | ({"the other": against} if against else {})
+
+    def cold(checkout: Path) -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            command = [*EBBSTOCK, "solve", root / "jobs/synthetic_portfolio.csv", "-o", f"{folder}/out.parquet"]
+            return _run(*command, EBBSTOCK_CACHE_DIR=folder, PYTHONPATH=str(checkout / "engine"))[0]
+
+    rounds = pd.DataFrame([{name: cold(path) for name, path in checkouts.items()} for _ in range(3)])
+    return rounds.median().rename_axis("checkout").reset_index(name="first run s")
