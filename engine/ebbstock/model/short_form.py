@@ -15,6 +15,8 @@ from ebbstock.model.types import Levels, Problem
 
 # Rounding errors may be magnified this much, which leaves twelve digits.
 _MOST_CANCELLATION = 2e4
+# And this much in the levels, which leaves nine.
+_MOST_BLUR = 1e7
 _Triple = tuple[Real, Real, Real]
 
 
@@ -64,11 +66,22 @@ def short_cycle(problem: Problem, levels: Levels) -> Cycle:
     )  # fmt: skip
 
 
-def keeps_its_digits(problem: Problem, levels: Levels, cycle: Cycle, needs_variance: bool) -> Truth:
+def _magnification(problem: Problem, levels: Levels, cycle: Cycle, needs_variance: bool) -> Real:
     (mean, variance), q = _load(problem), levels.q
     cancelled = (variance + q * q) / cycle.variance if needs_variance else (mean + q) / cycle.mean
-    magnified = q * cycle.frequency / problem.flow.a * cancelled
+    return q * cycle.frequency / problem.flow.a * cancelled
+
+
+def keeps_its_digits(problem: Problem, levels: Levels, cycle: Cycle, needs_variance: bool) -> Truth:
+    magnified = _magnification(problem, levels, cycle, needs_variance)
     return (cycle.length > 0) & (magnified > 0) & (magnified < _MOST_CANCELLATION)
+
+
+def pins_the_gap(problem: Problem, levels: Levels, cycle: Cycle, needs_variance: bool) -> Truth:
+    """The condition on Q − M is quadratic in it, among terms as large as a disposal's size squared."""
+    span = sum(levels)
+    resolved = span * jnp.where(levels.gap > 0, levels.gap, span)
+    return _magnification(problem, levels, cycle, needs_variance) * cycle.disposal_size**2 < _MOST_BLUR * resolved
 
 
 class _Total(NamedTuple):

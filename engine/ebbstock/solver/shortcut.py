@@ -10,7 +10,7 @@ import jax.numpy as jnp
 
 from ebbstock.arrays import Real, Truth
 from ebbstock.model.costs import CostModel, Stationarity, measures_of
-from ebbstock.model.short_form import keeps_its_digits, short_cycle
+from ebbstock.model.short_form import keeps_its_digits, pins_the_gap, short_cycle
 from ebbstock.model.types import Levels, to_levels, to_policy, to_problem
 from ebbstock.runtime.staging import staged
 from ebbstock.solver.driver import Solution, Task, offset_limits
@@ -72,5 +72,6 @@ def minimise_shortly(model: CostModel, task: Task) -> Solution:
     cycle = short_cycle(problem, levels)
     reorder_point, stock = at_target(problem, levels, cycle)
     measures = measures_of(sku, problem, levels, cycle, stock)
-    residual = jnp.where(keeps_its_digits(problem, levels, cycle, model.needs_variance), residual, jnp.nan)
+    found = problem, levels, cycle, model.needs_variance
+    residual = jnp.where(keeps_its_digits(*found) & pins_the_gap(*found), residual, jnp.nan)
     return Solution(to_policy(sku, levels, reorder_point), measures, measures.controllable_cost, iterations, residual)
