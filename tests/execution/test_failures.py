@@ -43,6 +43,8 @@ def wait_until(condition, process):
 
 @contextlib.contextmanager
 def started(*arguments):
+    # A shell's background job ignores Ctrl-C, and its children would inherit that. They do not inherit a handler.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with subprocess.Popen(
         list(map(str, arguments)), stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
     ) as process:

@@ -210,6 +210,7 @@ def test_the_public_function_is_the_same_cost_and_can_be_differentiated():
 
     with jax.enable_x64(True):
         values, slopes = jax.jit(jax.vmap(jax.value_and_grad(cost)))(point + 0.01 * np.vstack([np.eye(5), -np.eye(5)]))
+    values, slopes = np.asarray(values), np.asarray(slopes)
     np.testing.assert_allclose(np.mean(slopes, axis=0), np.subtract(*np.reshape(values, (2, 5))) / 0.02, rtol=1e-3)
     row = evaluate(items(LUMPY | dict(zip([*POLICY, "shortage_cost"], point, strict=True)))).iloc[0]
     assert np.mean(values) == pytest.approx(row[COST], rel=1e-6)

@@ -41,7 +41,7 @@ def test_the_conditions_are_the_automatic_derivatives(model):
         cycle = short_cycle(problem, Levels(*point))
         factors = cycle.length * problem.flow.a / jnp.array([1, cycle.disposals, cycle.disposals])
         jacobian = jnp.array(model.stationarity(problem, Levels(*point)).jacobian)
-        in_log_q = jnp.array([point[0], 1, 1])
+        in_log_q = jnp.array([[point[0], 1, 1]])
         return (by_hand(point), jax.jacfwd(cost)(point) * factors), (jacobian, jax.jacfwd(by_hand)(point) * in_log_q)
 
     rng = np.random.default_rng(0)
