@@ -88,7 +88,7 @@ class InvertedSolver(RowSolver):
         policy = self._minimise(self.objective._replace(model=self.models[1]), Task(sku, max_steps=1)).policy
         measure_rows(self.models[-1], sku, policy)
 
-    def _optimise_with(self, objective: Objective, task: Task[Floats]) -> Answer:
+    def _optimise_with(self, objective: Objective, task: Task[Floats], patient: bool = True) -> Answer:
         sku, tolerance = task.sku, objective.model.tolerance
         eoq = np.sqrt(2 * sku.order_fixed_cost * sku.demand_rate / sku.holding_cost)
         phase = np.where(sku.demand_rate * sku.lead_time > _MANY_ORDERS * eoq, _PHASES[0], np.nan)
@@ -96,7 +96,7 @@ class InvertedSolver(RowSolver):
 
         # Ripples that defeat one form of the cost seldom defeat the other.
         rows = np.flatnonzero(~(solution.residual <= tolerance))
-        if len(rows):
+        if len(rows) and patient:
             phase[rows] = np.where(np.isnan(phase[rows]), _PHASES[0], np.nan)
             retry = take(task, rows)._replace(start=take(solution.policy, rows), ripple_phase=phase[rows])
             put(solution, rows, self._continue(objective, retry, solution.iterations[rows]))

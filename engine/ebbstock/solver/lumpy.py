@@ -29,6 +29,8 @@ _BINDING, _CLOSELY = 0.03, 5e-5
 _SETTLING_STEPS = 40
 # Restarts of random SKUs found cheaper policies only for rows past these: steps, share of time, and return fraction.
 _STALLED, _RESTING, _MOSTLY_RETURNED = 6, 0.02, 0.85
+# A few stubborn rows take as long as thousands of others, and a restart has an answer to fall back on.
+_RESTART_STEPS = 14
 _NEAR_KINK = 0.02
 # An error in the cost moves its minimum by about its square, so one below this is harmless.
 _MISLEADING = 3e-3
@@ -142,7 +144,8 @@ class LumpySolver(InvertedSolver):
         """All go in one call, which fills blocks better."""
         count = len(answer.converged)
         together = jax.tree.map(lambda *each: np.concatenate([np.broadcast_to(x, count)[rows] for x in each]), *tasks)
-        tried = super().optimise(together._replace(max_steps=tasks[0].max_steps))
+        steps = _RESTART_STEPS if self.method == "newton" else tasks[0].max_steps
+        tried = self._optimise_with(self.objective, together._replace(max_steps=steps), patient=False)
         for part in np.split(np.arange(len(tried.converged)), len(tasks)):
             cost = np.where(answer.converged, answer.price.measures.controllable_cost, np.inf)[rows]
             better = tried.converged[part] & (tried.price.measures.controllable_cost[part] < cost)
