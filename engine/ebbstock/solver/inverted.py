@@ -1,5 +1,7 @@
 """Optimise and price under a cost that comes from inverting a transform: it ripples in q, and has an error."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 
 from ebbstock.arrays import Floats, Mask
@@ -24,6 +26,7 @@ _PHASES = (0.2, 0.45, 0.7, 0.95)
 _MANY_ORDERS = 4.0
 _NEWTON_STEPS = 30
 _SETTLING_STEPS = 40
+_compiled: set[str] = set()
 
 
 def stockout_target(sku: Item[Floats]) -> Floats:
@@ -72,9 +75,18 @@ class InvertedSolver(RowSolver):
                 rows = rows[~(error <= _REFINE_ABOVE)]
         return price
 
+    def _compile_pricing(self, sku: Item[Floats]) -> None:
+        """Pricing takes as long to compile as optimising does, so it starts early, on another core."""
+        for model in self.models[1::-1] if self.objective.model.guess is not None else ():
+            if model.key not in _compiled:
+                _compiled.add(model.key)
+                measure_rows(model, take(sku, np.arange(1)), Policy(*np.ones((4, 1))))
+
     def optimise(self, task: Task[Floats]) -> Answer:
         task = task._replace(max_steps=_NEWTON_STEPS) if self.method == "newton" else task
-        answer = self._optimise_with(self.objective, task)
+        with ThreadPoolExecutor(1) as aside:
+            aside.submit(self._compile_pricing, task.sku)
+            answer = self._optimise_with(self.objective, task)
         misled = self._is_misled(self.estimate(task.sku, answer.policy), answer.price.measures)
         rows = np.flatnonzero(misled | ~answer.converged)
         if len(rows):
