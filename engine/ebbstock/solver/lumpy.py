@@ -141,11 +141,17 @@ class LumpySolver(InvertedSolver):
             self._keep_the_best(answer, rows, [on_kink, *(task._replace(start=start) for start in starts)])
 
     def _keep_the_best(self, answer: Answer, rows: Indices, tasks: list[Task[Floats]]) -> None:
+        for unanswered in (False, True):
+            if len(some := rows[answer.converged[rows] != unanswered]):
+                self._restart(answer, some, tasks, patient=unanswered)
+
+    def _restart(self, answer: Answer, rows: Indices, tasks: list[Task[Floats]], patient: bool) -> None:
         """All go in one call, which fills blocks better."""
         count = len(answer.converged)
         together = jax.tree.map(lambda *each: np.concatenate([np.broadcast_to(x, count)[rows] for x in each]), *tasks)
         steps = _RESTART_STEPS if self.method == "newton" else tasks[0].max_steps
-        tried = self._optimise_with(self.objective, together._replace(max_steps=steps), patient=False)
+        together = together._replace(max_steps=steps)
+        tried = super().optimise(together) if patient else self._optimise_with(self.objective, together, patient=False)
         for part in np.split(np.arange(len(tried.converged)), len(tasks)):
             cost = np.where(answer.converged, answer.price.measures.controllable_cost, np.inf)[rows]
             better = tried.converged[part] & (tried.price.measures.controllable_cost[part] < cost)
