@@ -23,7 +23,7 @@ print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).
 """
 
 
-def _run(*command: object, **environment: str) -> tuple[float, float]:
+def run_process(*command: object, **environment: str) -> tuple[float, float]:
     """Seconds, and peak resident MiB."""
     os.sync()
     output = subprocess.check_output([sys.executable, "-c", _MEASURE, *map(str, command)], env=os.environ | environment)
@@ -37,7 +37,7 @@ def start_up() -> pd.DataFrame:
         with tempfile.TemporaryDirectory() as folder:
             portfolio(rows, lead_time=True).to_parquet(f"{folder}/in.parquet")
             command = [*EBBSTOCK, "solve", f"{folder}/in.parquet", "-o", f"{folder}/out.parquet"]
-            cold, warm = (_run(*command, EBBSTOCK_CACHE_DIR=folder) for _ in range(2))
+            cold, warm = (run_process(*command, EBBSTOCK_CACHE_DIR=folder) for _ in range(2))
         results.append({"rows": rows, "cold s": cold[0], "warm s": warm[0], "cold MiB": cold[1], "warm MiB": warm[1]})
     return pd.DataFrame(results)
 
@@ -59,7 +59,7 @@ def scaling() -> pd.DataFrame:
                 "sweep": ["sweep", *axes, *base],
             }
             for name, arguments in commands.items():
-                seconds, memory = _run(*EBBSTOCK, *arguments, "-o", f"{folder}/out.parquet")
+                seconds, memory = run_process(*EBBSTOCK, *arguments, "-o", f"{folder}/out.parquet")
                 results.append({"task": name, "rows": rows, "seconds": seconds, "peak MiB": memory})
                 Path(f"{folder}/out.parquet").unlink()
         start = time.perf_counter()
@@ -80,7 +80,8 @@ def real_portfolio(retail: Path) -> pd.DataFrame:
             "ebbstock, exact model": [*EBBSTOCK, "solve", source, "-o", output, "--lead-time-model=exact"],
         }
         rounds = [
-            {name: _run(*command, EBBSTOCK_CACHE_DIR=folder)[0] for name, command in commands.items()} for _ in range(4)
+            {name: run_process(*command, EBBSTOCK_CACHE_DIR=folder)[0] for name, command in commands.items()}
+            for _ in range(4)
         ]
     return pd.DataFrame(
         {
@@ -99,7 +100,7 @@ def first_use() -> pd.DataFrame:
         with tempfile.TemporaryDirectory() as folder:
             lumpy_portfolio(200).to_parquet(f"{folder}/in.parquet")
             command = [*EBBSTOCK, "solve", f"{folder}/in.parquet", "-o", f"{folder}/out.parquet", option]
-            cold, warm = (_run(*command, EBBSTOCK_CACHE_DIR=folder)[0] for _ in range(2))
+            cold, warm = (run_process(*command, EBBSTOCK_CACHE_DIR=folder)[0] for _ in range(2))
         results.append({"model": name, "first run s": cold, "second run s": warm})
     return pd.DataFrame(results)
 
@@ -112,7 +113,7 @@ def first_run(against: Path | None) -> pd.DataFrame:
     def cold(checkout: Path) -> float:
         with tempfile.TemporaryDirectory() as folder:
             command = [*EBBSTOCK, "solve", root / "jobs/synthetic_portfolio.csv", "-o", f"{folder}/out.parquet"]
-            return _run(*command, EBBSTOCK_CACHE_DIR=folder, PYTHONPATH=str(checkout / "engine"))[0]
+            return run_process(*command, EBBSTOCK_CACHE_DIR=folder, PYTHONPATH=str(checkout / "engine"))[0]
 
     rounds = pd.DataFrame([{name: cold(path) for name, path in checkouts.items()} for _ in range(3)])
     return rounds.median().rename_axis("checkout").reset_index(name="first run s")
