@@ -93,7 +93,11 @@ MODEL_INPUTS = (
            "`expected_backorder_cost`", "p", "money/unit", NOT_NEGATIVE),
     Column("fill_rate_target", "Least fill rate", "", "", Range(0, 1, strict=True), kind="share"),
 )
-MODEL_OUTPUTS = (Column("expected_fill_rate", "Share of demanded units met at once from stock"),)
+MODEL_OUTPUTS = (
+    Column("expected_fill_rate", "Share of demanded units met at once from stock"),
+    Column("shortage_price", "With `--fill-rate` or `--stock-budget`: what was added to `shortage_cost` to meet it. "
+           "Only `constraint_cost` counts it", "", "money/unit"),
+)
 LEAD_TIME_DAYS = Column("lead_time_days", "Becomes `lead_time`; needs `--time-unit`", "", "days", NOT_NEGATIVE)
 INPUTS = (*KEY, *PARAMETERS, LEAD_TIME_DAYS, *ORDER_LIMITS)
 
@@ -189,6 +193,39 @@ EVIDENCE = (
     Column("mean_return_size_se", "Standard error of `mean_return_size`"),
     Column("return_size_cv", "Standard deviation of return sizes over their mean; the model assumes 1"),
     Column("estimate_warning", "Why an estimate deserves a second look; `solve` repeats it in `warning`", kind="text"),
+)
+STOCK = (
+    Column("on_hand", "Stock today. Below zero it is backorders", "", "units", needed="always"),
+    Column("on_order", "Ordered, and not yet come", "", "units", NOT_NEGATIVE),
+    Column("backorders", "Sold, and waiting for stock", "", "units", NOT_NEGATIVE),
+)
+PLANNED = (
+    Column("advice", "`order`, `dispose` or `wait`; without stock, `order at the reorder point`; `do not order`; or "
+           "`mend this row`", kind="text"),
+    Column("order_now", "With stock: what to order today", "", "units"),
+    Column("dispose_now", "With stock: what to dispose of if a chance comes today", "", "units"),
+    Column("inventory_position", "With stock: on hand, plus on order, less backorders", "", "units"),
+    Column("treatment", "What was done to this SKU's history", kind="text"),
+    Column("netted_units", "Sales that were taken as cancelled", "", "units"),
+    Column("season_factor", "`demand_rate` over what it would be without the season"),
+    Column("forecast_error", "Of `demand_rate`, as a share of it. It is within `demand_sd`"),
+    Column("long_run_demand_rate", "The greater of `demand_rate` and the past year's", "", "units/time"),
+)
+REPLANNED = (
+    Column("demand_before_first_plan", "Sold before a plan knew the SKU, and not in `backtest_demand`", "", "units"),
+    *(Column(f"{side}_{name}", f"{who}: {meaning}", "", unit)
+      for side, who in (("plan", "ebbstock"), ("usual", "The usual practice"))
+      for name, meaning, unit in (
+          ("total_cost", "the sum of the next four", "money/time"),
+          ("holding_cost", "of stock on hand", "money/time"),
+          ("backorder_cost", "from `backorder_cost` and `shortage_cost`", "money/time"),
+          ("order_placing_cost", "the fixed cost of orders", "money/time"),
+          ("disposal_cost", "with the purchase price of the units", "money/time"),
+          ("fill_rate", "share of units met at once", ""),
+          ("promised_fill_rate", "what its plans expected", ""),
+          ("expected_demand", "the units that its plans expected", "units"),
+          ("closing_stock_value", "the last position, at the purchase price", "money"),
+      )),
 )
 CHANGES = (
     Column("change", "`added`, `removed`, `newly_failing`, `recovered` or `changed`", kind="text"),

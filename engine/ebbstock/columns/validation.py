@@ -34,7 +34,7 @@ def _minds_fill_rate(rows: Rows) -> Mask:
     return (rows["shortage_cost"] > 0) | (rows["fill_rate_target"] > 0)
 
 
-def check_parameters(rows: Rows, fill_rate_counts: bool = False) -> None:
+def check_parameters(rows: Rows, fill_rate_counts: bool = False, shortages_priced: bool = False) -> None:
     has_returns = (rows["return_fraction"] > 0) | (rows["return_rate"] > 0)
     _check_cells(rows, (*schema.PARAMETERS, *schema.MODEL_INPUTS, *schema.ORDER_LIMITS), has_returns)
     neither = rows.is_empty("return_fraction") & rows.is_empty("return_rate")
@@ -59,7 +59,7 @@ def check_parameters(rows: Rows, fill_rate_counts: bool = False) -> None:
             "{disposal_unit_cost} is a salvage revenue above {order_unit_cost}, so buying to dispose would pay; "
             "give a salvage of at most the purchase price",
         )
-    if "lead_time" in rows.given:
+    if "lead_time" in rows.given and not shortages_priced:
         unpriced = np.isnan(rows["backorder_cost"]) & np.isnan(rows["service_level"]) & ~_minds_fill_rate(rows)
         rows.reject(
             sound & (rows["lead_time"] > 0) & unpriced & (has_returns | (rows["demand_sd"] > 0)),

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ebbstock.columns.notes import causes
-from ebbstock.columns.schema import STATUSES
+from ebbstock.columns.schema import STATUSES, model_outputs_among
 
 _TOTALS = (
     "expected_total_cost",
@@ -19,7 +19,7 @@ _TOTALS = (
     "saving_from_change",
     "constraint_cost",
 )
-SUMMARISED = ("status", "message", "warning", "model", *_TOTALS)
+SUMMARISED = ("status", "message", "warning", "model", "shortage_price", *_TOTALS)
 _MOST_CAUSES = 1000
 
 
@@ -49,6 +49,9 @@ class Summary:
             self.models += _counts(table["model"]) if "model" in present else Counter()
         else:
             self.changes += _counts(table["change"])
+        if "shortage_price" in model_outputs_among(present) and len(prices := table["shortage_price"].drop_null()):
+            note = f"The target is met at a price of {prices[0].as_py():.4g} for each unit short, which is not in the costs."
+            self.notes += [note] * (note not in self.notes)
         for name in (name for name in _TOTALS if name in present):
             self.totals[name] = self.totals.get(name, 0.0) + pc.sum(table[name], min_count=0).as_py()
         return self

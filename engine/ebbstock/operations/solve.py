@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from ebbstock.arrays import Floats
 from ebbstock.columns import schema
 from ebbstock.columns.rows import Rows
 from ebbstock.columns.validation import check_parameters
 from ebbstock.model.catalogue import Approach, approach_for, approach_of
+from ebbstock.model.types import Item
 from ebbstock.operations.elasticities import sensitivity_columns
 from ebbstock.operations.operation import Operation
 from ebbstock.operations.results import FELL_BACK, Valid, answered, policy_columns, price_columns
@@ -62,12 +64,21 @@ class Solve(SolveOptions, Operation):
     def chunk_rows(self) -> int:
         return chunk_rows_for(self.approach) // (4 if self.elasticities else 1)
 
+    def _prices_every_shortage(self) -> bool:
+        return False
+
+    def _as_decided(self, sku: Item[Floats]) -> Item[Floats]:
+        return sku
+
+    def _as_reported(self, sku: Item[Floats], results: dict[str, Any]) -> dict[str, Any]:
+        return results
+
     def __call__(self, rows: Rows) -> Rows:
         approach = self.approach
-        check_parameters(rows, bool(approach.columns))
+        check_parameters(rows, bool(approach.columns), self._prices_every_shortage())
         sizes = check_order_sizes(rows, self.integer)
         valid = Valid(rows)
-        sku, settings = valid.sku(), Settings(approach, self.solver, self.integer, self.elasticities)
+        sku, settings = self._as_decided(valid.sku()), Settings(approach, self.solver, self.integer, self.elasticities)
         solved = solve_rows(sku, take(sizes, valid.mask), settings)
         answer = solved.answer
 
@@ -88,4 +99,4 @@ class Solve(SolveOptions, Operation):
         if self.elasticities:
             assert solved.derivatives is not None
             results |= sensitivity_columns(valid, sku, results, solved.derivatives)
-        return answered(valid, results)
+        return answered(valid, self._as_reported(valid.sku(), results) if approach.columns else results)

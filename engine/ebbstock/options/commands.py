@@ -87,6 +87,7 @@ class GridOptions(Options):
 @dataclass(frozen=True, kw_only=True)
 class FittingOptions(Options):
     from_first_sale: bool = option(False, "Start each SKU's window at its first sale.")
+    forecast: bool = option(False, "Estimate as `plan` does: recent days, the season, and the forecast's error.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,3 +102,53 @@ class ReportOptions(Options):
     sku: str | None = option(None, "Look closely at this SKU.")
     location: str | None = option(None, "Of that SKU, where it has several.")
     previous: Any = option(None, "An earlier result, to show the changes since.", Form.TABLE)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TargetOptions(Options):
+    fill_rate: float | None = option(
+        None, "The share of the portfolio's units to meet at once, such as 0.95, at least cost.", Form.NUMBER
+    )
+    stock_budget: float | None = option(None, "The mean value of stock on hand to plan for.", Form.NUMBER)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.fill_rate is not None and self.stock_budget is not None:
+            raise EbbstockError(
+                "One price of a shortage meets one target. Give --fill-rate or --stock-budget, not both."
+            )
+        if self.fill_rate is not None and not 0 < self.fill_rate < 1:
+            nearest = "0.9999" if self.fill_rate == 1 else "0.95"
+            raise EbbstockError(
+                f"--fill-rate is {self.fill_rate}. Give a share above 0 and below 1, such as {nearest}."
+            )
+        if self.stock_budget is not None and not 0 < self.stock_budget < math.inf:
+            raise EbbstockError(f"--stock-budget is {self.stock_budget}. Give an amount of money above 0.")
+
+    @property
+    def is_set(self) -> bool:
+        return self.fill_rate is not None or self.stock_budget is not None
+
+
+@dataclass(frozen=True, kw_only=True)
+class StockOptions(Options):
+    stock: Any = option(None, "A table of today's `on_hand`, and `on_order` and `backorders` if any.", Form.TABLE)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlanOptions(TargetOptions, StockOptions):
+    """In a job file the cost table is the `input`."""
+
+    costs: Any = option(None, "A table of each SKU's costs and lead time.", Form.TABLE)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReplanOptions(TargetOptions):
+    replan_every: str | None = option(
+        None, "Take the first table as costs, and plan afresh this often from --start, such as 14d.", metavar="DAYS"
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.is_set and self.replan_every is None:
+            raise EbbstockError("A target needs plans to steer. Add --replan-every 14d, or leave the target out.")

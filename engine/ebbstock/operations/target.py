@@ -1,0 +1,170 @@
+"""One price of a shortage for a whole portfolio, set so that it meets a fill rate or a budget for stock."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ebbstock.arrays import Floats
+from ebbstock.columns.rows import Rows, rows_of
+from ebbstock.errors import EbbstockError
+from ebbstock.model.types import Item
+from ebbstock.operations.operation import Operation
+from ebbstock.operations.solve import Solve
+from ebbstock.options.commands import TargetOptions
+from ebbstock.runtime.threads import map_ahead, usable_cores
+
+_SMALLEST_SAMPLE, _LARGEST_SAMPLE, _ROWS_FOR_EACH_SAMPLED = 200, 2000, 12
+# In the logarithm of the price.
+_REACH, _LONGEST_STEP, _NARROWEST = 12.0, 4.0, 1e-3
+_MOST_PASSES = 40
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolveAtPrice(Solve):
+    """The price moves the policies, and is in none of their costs."""
+
+    shortage_price: float
+
+    def _as_decided(self, sku: Item[Floats]) -> Item[Floats]:
+        return sku._replace(shortage_cost=sku.shortage_cost + self.shortage_price)
+
+    def _prices_every_shortage(self) -> bool:
+        return self.shortage_price > 0
+
+    def _as_reported(self, sku: Item[Floats], results: dict[str, Any]) -> dict[str, Any]:
+        short = sku.demand_rate * (1 - results["expected_fill_rate"])
+        real = sku.backorder_cost * results["expected_backorders"] + sku.shortage_cost * short
+        total = results["expected_total_cost"] - results["expected_backorder_cost"] + real
+        first = {"model": results["model"], "shortage_price": np.full(len(real), self.shortage_price)}
+        return first | results | {"expected_backorder_cost": real, "expected_total_cost": total}
+
+
+class Totals(NamedTuple):
+    demand: float
+    unfilled: float
+    stock_value: float
+    cost: float  # without the purchase of net demand
+    rows: float
+
+
+def totals_of(column: Callable[[str], Any], returned: Any, weights: Floats | float = 1.0) -> Totals:
+    """Over the rows that have a policy."""
+    demand, price, cost = column("demand_rate"), column("order_unit_cost"), column("expected_total_cost")
+    unfilled, value = demand * (1 - column("expected_fill_rate")), price * column("expected_on_hand")
+    each = demand, unfilled, value, cost - price * demand * (1 - returned), np.ones(len(cost))
+    return Totals(*(float(np.sum((weights * values)[~np.isnan(cost)])) for values in each))
+
+
+class Sample:
+    """Rows drawn with chances in proportion to their size, by the priority sampling of Duffield, Lund and Thorup."""
+
+    def __init__(self, batches: Iterable[Rows], by_value: bool) -> None:
+        kept, self.population, draws = pd.DataFrame(), 0, np.random.default_rng(0)
+        for rows in batches:
+            size = rows["demand_rate"] * (rows["order_unit_cost"] + 1e-9 if by_value else 1)
+            drawn = pd.DataFrame(rows.given | {"size": size, "priority": size / (1 - draws.random(len(rows)))})
+            drawn = drawn[~rows.problems.noted & np.isfinite(size) & (size > 0)]
+            self.population += len(drawn)
+            kept = pd.concat([kept, drawn] if len(kept) else [drawn]).nlargest(_LARGEST_SAMPLE + 1, "priority")
+        count = int(np.clip(self.population // _ROWS_FOR_EACH_SAMPLED, _SMALLEST_SAMPLE, _LARGEST_SAMPLE))
+        threshold, self.frame = kept["priority"].iloc[count] if len(kept) > count else 0.0, kept[:count]
+        self.weights = np.maximum(threshold / self.frame["size"].to_numpy(), 1)
+
+    def totals(self, operation: Solve) -> Totals:
+        solved = operation(rows_of(pa.Table.from_pandas(self.frame, preserve_index=False), operation.columns))
+        return totals_of(solved.__getitem__, solved.return_fraction, self.weights)
+
+    @property
+    def cycle_cost(self) -> float:
+        """Of holding a unit for one order cycle, which is the scale of a shortage's price."""
+        D, K, h = self.frame.reindex(columns=["demand_rate", "order_fixed_cost", "holding_cost"]).to_numpy().T
+        with np.errstate(all="ignore"):
+            costs = np.sqrt(2 * K * h * D)
+        known = np.isfinite(costs) & (costs > 0)
+        return float(self.weights[known] @ costs[known] / (self.weights[known] @ D[known])) if known.any() else 1.0
+
+
+def _search(miss: Callable[[float], float], x: float, slope: float, near: float, side: int) -> tuple[float, float]:
+    """Where a rising function is within `near` of zero, and its slope. At a jump, the end with the sign of `side`."""
+    ends, last = {-1: -math.inf, 1: math.inf}, None
+    for _ in range(_MOST_PASSES):
+        value = miss(x)
+        if last and x != last[0]:
+            slope = max((value - last[1]) / (x - last[0]), slope / 4)
+        if abs(value) <= near or -math.copysign(1, value) * x >= _REACH:
+            return x, slope
+        ends[1 if value > 0 else -1], last = x, (x, value)
+        if ends[1] - ends[-1] < _NARROWEST:
+            break
+        x = float(np.clip(x - np.clip(value / slope, -_LONGEST_STEP, _LONGEST_STEP), -_REACH, _REACH))
+        margin = (ends[1] - ends[-1]) / 20
+        if margin < math.inf and not ends[-1] + margin < x < ends[1] - margin:
+            x = (ends[-1] + ends[1]) / 2
+    return ends[side] if math.isfinite(ends[side]) else x, slope
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolveToTarget(TargetOptions, Solve):
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.demand_model != "lumpy":
+            raise EbbstockError("--fill-rate and --stock-budget need the fill rates of --demand-model lumpy. Add it.")
+        if self.elasticities:
+            raise EbbstockError("A target for the portfolio ties its rows together. Leave out --elasticities.")
+
+    def at(self, price: float) -> SolveAtPrice:
+        return SolveAtPrice(**vars(Solve.among(vars(self))), shortage_price=price)
+
+    def _excess(self, totals: Totals) -> float:
+        """Above the target, on a scale that rises about evenly with the logarithm of the price."""
+        if self.stock_budget is not None:
+            return math.log(max(totals.stock_value / self.stock_budget, 1e-12))
+        assert self.fill_rate is not None
+        return -math.log(max(totals.unfilled / (totals.demand or 1), 1e-12) / (1 - self.fill_rate))
+
+    def for_portfolio(self, batches: Callable[[], Iterator[Rows]]) -> Operation:
+        """A sample brings the price close, and passes over every row finish it."""
+        sample = Sample(batches(), self.fill_rate is None)
+        # A fill rate is met from above, by at most 0.1 points, and a budget from below, by at most 0.4%.
+        side, near, slope = (1, min(5e-4 / (1 - self.fill_rate), 0.01), 0.6) if self.fill_rate else (-1, 0.002, 0.15)
+        unit, found = sample.cycle_cost / (1 - (self.fill_rate or 0.9)) / 2, dict[float, Totals]()
+
+        def whole(price: float) -> Totals:
+            solved = map_ahead(self.at(price), batches(), usable_cores())
+            return Totals(*np.sum([totals_of(rows.__getitem__, rows.return_fraction) for rows in solved], axis=0))
+
+        def miss(x: float) -> float:
+            found[x] = whole(unit * math.exp(x))
+            return self._excess(found[x]) - side * near if found[x].rows else 0.0
+
+        x = 0.0
+        if not sample.population:
+            return self.at(unit)
+        if sample.population > 2 * _SMALLEST_SAMPLE:
+            x, slope = _search(
+                lambda x: self._excess(sample.totals(self.at(unit * math.exp(x)))), x, slope, 3 * near, side
+            )
+        x, _ = _search(miss, x, max(slope, 0.02), near, side)
+        self._refuse_if_out_of_reach(x, found[x], near)
+        return self.at(0.0 if x <= -_REACH and whole(0.0).rows == found[x].rows else unit * math.exp(x))
+
+    def _refuse_if_out_of_reach(self, x: float, totals: Totals, near: float) -> None:
+        excess = self._excess(totals) if totals.rows else 0.0
+        if self.fill_rate is not None and excess < 0:
+            most = math.floor((1 - totals.unfilled / totals.demand) * 1e6) / 1e6
+            raise EbbstockError(f"No price of a shortage gives --fill-rate {self.fill_rate}. The nearest is {most}.")
+        if self.stock_budget is not None and (excess > 0 or (x >= _REACH and excess < -2 * near)):
+            nearest = (math.ceil if excess > 0 else math.floor)(totals.stock_value * 100) / 100
+            why = "the rows' own costs and floors need more" if excess > 0 else "no price of a shortage needs so much"
+            raise EbbstockError(
+                f"--stock-budget {self.stock_budget:.10g} is out of reach: {why}. The nearest is {nearest}."
+            )
+
+
+def solve_for(options: Mapping[str, Any]) -> Solve:
+    return (SolveToTarget if TargetOptions.among(options).is_set else Solve).among(options)
