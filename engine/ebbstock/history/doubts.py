@@ -14,9 +14,11 @@ _FEW_RETURNS = 10
 _SHORT_DAYS, _SHORT_PERIODS = 28, 3
 
 
-def doubts_about(rates: pd.DataFrame, log: Log, window: Window, from_first_sale: bool) -> Notes:
+def doubts_about(
+    rates: pd.DataFrame, log: Log, window: Window, from_first_sale: bool, of_returns: bool = True
+) -> Notes:
     """For each row of a fit to this window."""
-    notes, returns, cv = Notes(len(rates)), rates["return_lines"], rates["return_size_cv"]
+    notes, returns, cv = Notes(len(rates)), rates["return_lines"] * of_returns, rates["return_size_cv"]
     notes.add(
         returns.between(1, _FEW_RETURNS - 1), f"few returns (under {_FEW_RETURNS}), so their rate and size are rough"
     )
