@@ -1,0 +1,129 @@
+"""The plan for the day after a log ends."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ebbstock.columns import schema
+from ebbstock.columns.rows import Rows
+from ebbstock.columns.source import Input
+from ebbstock.formats.reading import Reading
+from ebbstock.formats.writers import result_metadata
+from ebbstock.history.estimate import Estimates, estimate_from_log
+from ebbstock.history.log_options import LogOptions
+from ebbstock.operations.solve import Solve
+from ebbstock.operations.target import solve_for
+from ebbstock.options.commands import FittingOptions, TargetOptions
+from ebbstock.planning.estimates import DISPOSAL, Estimated, estimate_on
+from ebbstock.planning.inputs import Inputs, read_inputs
+from ebbstock.planning.policies import numbers, policies_for, with_columns
+from ebbstock.planning.today import dispose_now, order_now
+
+_FIRST = (
+    *("sku", "location", "advice", "order_now", "dispose_now", "inventory_position", *schema.names(schema.STOCK)),
+    *("reorder_point", "order_quantity", "keep_level", "dispose_down_to_level"),
+)
+
+
+def solver_for(target: TargetOptions) -> Solve:
+    return solve_for({**vars(TargetOptions.among(vars(target))), "demand_model": "lumpy", "integer": True})
+
+
+def _check_stock(rows: Rows) -> None:
+    for name in schema.names(schema.STOCK):
+        rows.reject(np.isinf(rows[name]), f"{{{name}}} is infinite; give a number of units")
+    for name in ("on_order", "backorders"):
+        rows.reject(rows[name] < 0, f"{{{name}}} is negative; give 0 or more units")
+    twice = (rows["on_hand"] < 0) & (rows["backorders"] > 0)
+    rows.warn(twice, "{on_hand} and {backorders} both count as waiting; if they are the same units, give only one")
+    rows.warn(np.isnan(rows["on_hand"]), "the stock table has no on_hand for this SKU; give 0 if there is none")
+
+
+def _today(table: pa.Table, ok: Any) -> dict[str, Any]:
+    def column(name: str) -> Any:
+        return numbers(table, name)
+
+    on_hand = column("on_hand") - np.nan_to_num(column("backorders"))
+    position = on_hand + np.nan_to_num(column("on_order"))
+    with np.errstate(all="ignore"):
+        ordered = order_now(
+            position, *map(column, ("reorder_point", "order_quantity", "pack_size", "min_order_quantity"))
+        )
+        disposed = dispose_now(position, on_hand, column("dispose_down_to_level"), column("keep_level"))
+    known = np.where(ok & ~np.isnan(position), 1.0, np.nan)
+    return {"inventory_position": position, "order_now": ordered * known, "dispose_now": disposed * known}
+
+
+def _advised(table: pa.Table, idle: Any, has_stock: bool) -> pa.Table:
+    """What there is to do comes first, with the most money first."""
+    ok = pc.equal(table["status"], "ok").to_numpy(zero_copy_only=False)
+    table = with_columns(table, _today(table, ok)) if has_stock else table
+    ordered, disposed = numbers(table, "order_now"), numbers(table, "dispose_now")
+    advice = {
+        "order": ordered > 0,
+        "dispose": disposed > 0,
+        "mend this row": ~ok,
+        "order at the reorder point": ~idle & np.isnan(ordered),
+        "wait": ~idle,
+        "do not order": idle,
+    }
+    rank = np.argmax(list(advice.values()), axis=0)
+    table = with_columns(table, {"advice": np.array(list(advice), object)[rank]})
+    money = np.nan_to_num((ordered + disposed) * numbers(table, "order_unit_cost"))
+    first = [name for name in _FIRST if name in table.column_names]
+    return table.select([*first, *(name for name in table.column_names if name not in first)]).take(
+        np.lexsort((-money, rank))
+    )
+
+
+def _described(
+    inputs: Inputs, estimated: Estimated, table: pa.Table, command: str, options: Mapping[str, Any]
+) -> Estimates:
+    netted = numbers(table, "netted_units")
+    notes = [
+        f"Window: {inputs.trade.log.window}. Rates are per {inputs.reading.time_unit}.",
+        f"Sales are weighted with {estimated.method}.",
+        *[f"Netted out {netted.sum():,.0f} units of cancelled sales, in {np.count_nonzero(netted):,} SKUs."]
+        * bool(netted.any()),
+    ]
+    return Estimates(table, result_metadata(command, {**inputs.recorded, **options}), notes, inputs.sources)
+
+
+def make_plan(inputs: Inputs, target: TargetOptions) -> Estimates:
+    estimated, operation = estimate_on(inputs, inputs.trade.log.window), solver_for(target)
+    if inputs.has_stock:
+        _check_stock(estimated.rows)
+    table = _advised(policies_for(estimated, operation), estimated.idle, inputs.has_stock)
+    plan = _described(inputs, estimated, table, "plan", vars(operation))
+    counts = pc.value_counts(table["advice"]).to_pylist()
+    plan.notes.append("Advice: " + "; ".join(f"{each['values']}, {each['counts']:,}" for each in counts) + ".")
+    return plan
+
+
+def _forecast(inputs: Inputs) -> Estimates:
+    """The plan's estimates alone, as `estimate` gives its own."""
+    estimated = estimate_on(inputs, inputs.trade.log.window)
+    rows, doubts = estimated.rows, estimated.rows.warnings.to_arrow()
+    status = np.where(rows.problems.noted, "invalid", "ok").astype(object)
+    unknown = {"demand_rate": np.where(rows.problems.noted, np.nan, rows["demand_rate"])}
+    verdict = {"estimate_warning": doubts, "status": status, "message": rows.problems.to_arrow(), "warning": doubts}
+    # What a plan fills in for itself is no estimate.
+    given = {*inputs.table.column_names, *inputs.reading.defaults}
+    table = rows.table.drop_columns([name for name in DISPOSAL if name not in given])
+    return _described(inputs, estimated, with_columns(table, unknown | verdict), "estimate", {"forecast": True})
+
+
+def estimates_for(
+    log: Input,
+    costs: "Input | None",
+    reading: Reading,
+    log_options: LogOptions,
+    fitting: FittingOptions,
+    columns: Sequence[schema.Column] = schema.INPUTS,
+) -> Estimates:
+    if fitting.forecast:
+        return _forecast(read_inputs(log, costs, None, reading, log_options, needs_costs=False))
+    return estimate_from_log(log, costs, reading, log_options, fitting.from_first_sale, columns)
