@@ -21,6 +21,7 @@ from ebbstock.errors import EbbstockError
 from ebbstock.formats.arrow_types import convert, readable_type
 from ebbstock.formats.format_version import FORMAT_VERSION
 from ebbstock.formats.numbers import is_text
+from ebbstock.formats.planner_sheet import lay_out
 from ebbstock.formats.spreadsheet_text import protect
 from ebbstock.formats.typed_sources import METADATA_KEY
 from ebbstock.version import __version__
@@ -110,7 +111,7 @@ def _write_cell(sheet: Any, row: int, column: int, value: Any) -> None:
         sheet.write_string(row, column, str(value))
 
 
-def _write_workbook(path: Path, schema: pa.Schema, tables: Iterable[pa.Table], _: Mapping[str, Any]) -> None:
+def _write_workbook(path: Path, schema: pa.Schema, tables: Iterable[pa.Table], metadata: Mapping[str, Any]) -> None:
     import xlsxwriter
 
     workbook = xlsxwriter.Workbook(path, {"constant_memory": True, "tmpdir": path.parent, "use_zip64": True})
@@ -118,11 +119,15 @@ def _write_workbook(path: Path, schema: pa.Schema, tables: Iterable[pa.Table], _
     sheet.freeze_panes(1, 0)
     for column, name in enumerate(schema.names):
         sheet.set_column(column, column, max(len(name) + 2, 12))
+    if is_plan := metadata.get("command") == "plan":
+        lay_out(workbook, sheet, schema.names)
     rows = (row for table in tables for row in zip(*(cells.to_pylist() for cells in table.columns), strict=True))
     for row, values in enumerate(chain([schema.names], rows)):
         check_fits(Path("result.xlsx"), row)
         for column, value in enumerate(values):
             _write_cell(sheet, row, column, value)
+    if is_plan:
+        sheet.autofilter(0, 0, row, len(schema) - 1)
     try:
         workbook.close()
     except xlsxwriter.exceptions.FileCreateError as error:
