@@ -19,6 +19,7 @@ from ebbstock.options.keywords import takes
 from ebbstock.reporting.grid import axes_of, grid_page
 from ebbstock.reporting.parts import LONGEST_TEXT, Page, Section
 from ebbstock.reporting.portfolio import portfolio_page
+from ebbstock.reporting.replanning import replanning_page
 from ebbstock.reporting.sku import sku_page
 from ebbstock.version import __version__
 
@@ -60,6 +61,8 @@ def write_report(
         page = sku_page(result, sku, location, per_time)
     elif axes := axes_of(result):
         page = grid_page(result, axes, per_time)
+    elif {"plan_total_cost", "usual_total_cost", "demand_before_first_plan"} <= set(result):
+        page = replanning_page(result, per_time)
     elif "expected_total_cost" in result:
         page = portfolio_page(result, changes, per_time)
     else:
@@ -75,7 +78,7 @@ def report(result: Input, output: str | os.PathLike[str], **given: Any) -> Path:
     """Write one page that works offline: a portfolio, a grid or one `sku`. It needs the `report` extra.
 
     Args:
-        result: A result of `solve`, `evaluate`, `simulate` or `sweep`.
+        result: A result of `plan`, `solve`, `evaluate`, `simulate`, `sweep` or a replanning `backtest`.
         output: The .html file to write.
 
     Returns:

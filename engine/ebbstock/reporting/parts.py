@@ -58,6 +58,8 @@ def sentence(row: Any) -> str:
     s, q, M, Q = (
         row.get(name, math.nan) for name in ("reorder_point", "order_quantity", "dispose_down_to_offset", "keep_offset")
     )
+    if math.isnan(s + q) and "treatment" in row:
+        return "Do not order, except for customers who wait."
     if math.isnan(s + q):
         return "The policy's columns are not in this result."
     reorder_at, _, down_to, above = level_names(s, q, M, Q)

@@ -12,6 +12,7 @@ from ebbstock.columns.typed_source import TypedSource
 from ebbstock.execution.pipeline import Work, collect
 from ebbstock.operations.solve import Solve
 from ebbstock.reporting.parts import GREEN, Page, Section, bars, labels, money, sentence, words
+from ebbstock.reporting.planning import cost_against_fill_rate, today
 
 _COST = "expected_total_cost"
 _RANKED, _CAUSES = 12, 30
@@ -55,7 +56,9 @@ def _savings(ok: pd.DataFrame) -> tuple["pd.Series[float]", str]:
         if column in ok and ok[column].notna().any():
             return ok[column].rename(name), meaning
     hint = "To compare with today's settings, report on the result of ebbstock evaluate."
-    if not {column.name for column in schema.PARAMETERS if column.needed != "optional"} <= set(ok) or ok.empty:
+    whole = {column.name for column in schema.PARAMETERS if column.needed != "optional"} <= set(ok)
+    # Under a target, the cost also buys a fill rate.
+    if not whole or ok.empty or "shortage_price" in schema.model_outputs_among(list(ok.columns)):
         return (ok[_COST] * float("nan")).rename(""), hint
     saved = (_cost_without_disposing(ok) - ok[_COST]).rename("Disposing saves")
     return saved, f"By disposing, against the best policy that never disposes. {hint}"
@@ -103,6 +106,7 @@ def _policies(result: pd.DataFrame, ok: pd.DataFrame, savings: "pd.Series[float]
     failed = result.index.difference(ok.index)
     listed = (
         ok[_COST]
+        .fillna(0)
         .nlargest(_LISTED)
         .index.union(savings.dropna().nlargest(_RANKED).index, sort=False)
         .append(failed[:_LISTED_FAILURES])
@@ -139,10 +143,12 @@ def portfolio_page(result: pd.DataFrame, changes: pd.DataFrame | None, per_time:
         "Rows that failed": f"{len(result) - len(ok):,}",
     }
     if (filled := _fill_rates(ok)).notna().any() and "demand_rate" in ok:
-        facts["Fill rate"] = f"{(filled * ok['demand_rate']).sum() / ok['demand_rate'].sum():.1%}"
+        facts["Fill rate"] = f"{(filled * ok['demand_rate']).sum() / ok['demand_rate'][filled.notna()].sum():.1%}"
     approximate = "model" in ok and ok["model"].eq("lead_time_normal").any()
     sections = [
+        *today(result),
         _components(ok, per_time),
+        *cost_against_fill_rate(ok, per_time),
         _ranking("SKUs that cost most", "Total cost, purchases included.", ok, ok[_COST], f"cost {per_time}"),
         _ranking("SKUs with most to save", meaning, ok, savings, f"saving {per_time}", colour=GREEN),
         problems(result),
