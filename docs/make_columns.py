@@ -40,6 +40,9 @@ GROUPS = [
     ("From `backtest`", "", schema.BACKTESTED),
     ("A transaction log", "", schema.LOG),
     ("From `estimate`", "Beside `demand_rate`, `demand_sd`, `return_rate` and `mean_return_size`.", schema.EVIDENCE),
+    ("A stock table", "With the key.", schema.STOCK),
+    ("From `plan`", "Beside the columns of `estimate` and `solve`.", schema.PLANNED),
+    ("From `backtest --replan-every`", "", schema.REPLANNED),
     ("From `diff`", "After the key.", schema.CHANGES),
 ]
 

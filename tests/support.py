@@ -116,3 +116,30 @@ def random_lumpy_items(count, seed=0, most_sales=1e5):
         service_level=np.where(np.isin(way, ["service", "all"]), 1 - between(0.005, 0.3), np.nan),
         fill_rate_target=np.where(np.isin(way, ["fill", "all"]), 1 - between(0.005, 0.3), np.nan),
     )
+
+
+def daily_log(days=120, **units):
+    dates = pd.date_range("2024-01-01", periods=days)
+    return pd.concat([pd.DataFrame({"sku": sku, "date": dates, "quantity": each}) for sku, each in units.items()])
+
+
+def lumpy_log(count, days, drift=0.0, seed=0):
+    """Sales and returns as the lumpy model has them, and their true parameters. `drift` lets the rates wander."""
+    rng, lines = np.random.default_rng(seed), []
+    sales, lump, returned = rng.uniform(0.3, 2, count), rng.uniform(2, 15, count), rng.uniform(0, 0.4, count)
+    for i in range(count):
+        wandering = np.exp(np.cumsum(rng.normal(0, drift, days)))
+        for sign, share in ((1, 1), (-1, returned[i])):
+            day = np.repeat(np.arange(days), rng.poisson(sales[i] * share * wandering))
+            date = pd.Timestamp("2024-01-01") + pd.to_timedelta(day, "D")
+            lines.append(
+                pd.DataFrame({"sku": f"S{i}", "date": date, "quantity": sign * rng.exponential(lump[i], len(day))})
+            )
+    rate = 365.25 * sales * lump
+    truth = {
+        "demand_rate": rate,
+        "demand_sd": np.sqrt(2 * rate * lump),
+        "return_fraction": returned,
+        "mean_return_size": lump,
+    }
+    return pd.concat(lines, ignore_index=True), pd.DataFrame({"sku": [f"S{i}" for i in range(count)], **truth})

@@ -40,6 +40,9 @@ def interface():
         schema.LOG,
         schema.EVIDENCE,
         schema.CHANGES,
+        schema.STOCK,
+        schema.PLANNED,
+        schema.REPLANNED,
     )
     return found | {"columns": sorted(set(schema.names(*groups))), "job keys": list(KEYS), "log keys": list(LOG_KEYS)}
 

@@ -9,7 +9,7 @@ from ebbstock.version import __version__
 if TYPE_CHECKING:
     from ebbstock import model as model
     from ebbstock import plots as plots
-    from ebbstock.api import backtest, diff, estimate, evaluate, precompile, simulate, solve, sweep
+    from ebbstock.api import backtest, diff, estimate, evaluate, plan, precompile, simulate, solve, sweep
     from ebbstock.nightly.run import run
     from ebbstock.operations.one_sku import sample_path
     from ebbstock.reporting.page import report
@@ -22,6 +22,7 @@ __all__ = [
     "diff",
     "estimate",
     "evaluate",
+    "plan",
     "precompile",
     "report",
     "run",

@@ -15,7 +15,6 @@ from ebbstock.execution.grid import sweep_work
 from ebbstock.execution.pipeline import collect, work_on
 from ebbstock.formats.writers import result_metadata
 from ebbstock.history.backtest import backtest_policies
-from ebbstock.history.estimate import estimate_from_log
 from ebbstock.history.log_options import LogOptions
 from ebbstock.model.catalogue import approach_for
 from ebbstock.operations.diff import compare
@@ -24,10 +23,21 @@ from ebbstock.operations.operation import Operation
 from ebbstock.operations.precompile import compile_every_kind
 from ebbstock.operations.simulate import Simulate
 from ebbstock.operations.solve import Solve
-from ebbstock.options.commands import EstimateOptions, GridOptions, ReplayOptions
+from ebbstock.operations.target import solve_for
+from ebbstock.options.commands import (
+    EstimateOptions,
+    GridOptions,
+    PlanOptions,
+    ReplanOptions,
+    ReplayOptions,
+    TargetOptions,
+)
 from ebbstock.options.keywords import takes
 from ebbstock.options.reading import Reading
 from ebbstock.options.running import Selection
+from ebbstock.planning.inputs import read_inputs
+from ebbstock.planning.plan import estimates_for, make_plan
+from ebbstock.planning.replanning import replan_through
 from ebbstock.runtime.cache import private_folder
 
 
@@ -55,7 +65,7 @@ def _row_by_row(frame: Input, operation: Operation, given: dict[str, Any]) -> pd
     return _like(frame, collect(work), work.metadata)
 
 
-@takes(Solve, Selection, Reading)
+@takes(Solve, TargetOptions, Selection, Reading)
 def solve(frame: Input, **given: Any) -> pd.DataFrame:
     """The best policy for each row, and what it costs. A bad row comes back as `invalid`, with a message.
 
@@ -72,7 +82,7 @@ def solve(frame: Input, **given: Any) -> pd.DataFrame:
        order_quantity  keep_offset  expected_total_cost
     0            33.5        151.6               1470.1
     """
-    return _row_by_row(frame, Solve.among(given), given)
+    return _row_by_row(frame, solve_for(given), given)
 
 
 @takes(Evaluate, Selection, Reading)
@@ -127,21 +137,39 @@ def estimate(log: Input, **given: Any) -> pd.DataFrame:
         One row for each SKU, with its estimates and their evidence. Rates are per year unless `time_unit` is given.
     """
     options, reading, log_options = EstimateOptions.among(given), Reading.among(given), LogOptions.among(given)
-    return estimate_from_log(log, options.costs, reading, log_options, options.from_first_sale).to_frame()
+    return estimates_for(log, options.costs, reading, log_options, options).to_frame()
 
 
-@takes(ReplayOptions, LogOptions, Reading)
+@takes(PlanOptions, LogOptions, Reading)
+def plan(log: Input, **given: Any) -> pd.DataFrame:
+    """From a transaction log and costs to each SKU's policy in whole units, and with `stock` to today's orders.
+
+    Args:
+        log: Transactions, read as `estimate` reads them.
+
+    Returns:
+        One row for each SKU, with what there is to do first. Rates are per year unless `time_unit` is given.
+    """
+    options = PlanOptions.among(given)
+    inputs = read_inputs(log, options.costs, options.stock, Reading.among(given), LogOptions.among(given))
+    return make_plan(inputs, options).to_frame()
+
+
+@takes(ReplayOptions, ReplanOptions, LogOptions, Reading)
 def backtest(policies: Input, log: Input, **given: Any) -> pd.DataFrame:
     """Replay each row's policy against the sales and returns in a log.
 
     Args:
-        policies: A result of `solve`, or the columns that `evaluate` takes.
+        policies: A result of `solve`, or the columns that `evaluate` takes. With `replan_every`, a table of costs.
         log: Transactions, read as `estimate` reads them.
 
     Returns:
-        The policies in order, with `backtest_` columns. Costs are in money per the policies' time unit, or per year.
+        The policies in order, with `backtest_` columns; or each SKU with `plan_` and `usual_` ones. Costs are in money
+        per the policies' time unit, or per year.
     """
     replay, reading, log_options = ReplayOptions.among(given), Reading.among(given), LogOptions.among(given)
+    if (replan := ReplanOptions.among(given)).replan_every is not None:
+        return replan_through(policies, log, reading, log_options, replan, replay.seed).to_frame()
     return _like(policies, *backtest_policies(policies, log, reading, log_options, replay.seed, replay.cap_disposals))
 
 

@@ -21,10 +21,13 @@ from ebbstock.options.commands import (
     EstimateOptions,
     EvaluateOptions,
     GridOptions,
+    PlanOptions,
+    ReplanOptions,
     ReplayOptions,
     ReportOptions,
     SimulateOptions,
     SolveOptions,
+    TargetOptions,
 )
 from ebbstock.options.reading import Reading
 from ebbstock.options.running import ClusterOptions, Selection
@@ -33,6 +36,7 @@ from ebbstock.version import __version__
 if TYPE_CHECKING:
     from ebbstock.execution.pipeline import Work
     from ebbstock.execution.summary import Summary
+    from ebbstock.history.estimate import Estimates
 
 UNUSABLE, TOO_MANY_FAILED, INTERRUPTED = 2, 3, 130
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
@@ -83,20 +87,39 @@ def _write(work: "Work", out: OutputOptions, cluster: ClusterOptions) -> None:
     _finish(summary, out)
 
 
+def _write_whole(made: "Estimates", out: OutputOptions, *inputs: object) -> None:
+    from ebbstock.execution.pipeline import write_whole
+
+    summary = write_whole(made.table, out.output, made.metadata, [path for path in inputs if path])
+    summary.notes += made.notes
+    _finish(summary, out)
+
+
+@_command()
+def plan(log: shared.LogFile, out: OutputOptions, options: PlanOptions, reading: Reading, history: LogOptions) -> None:
+    """From a sales log to policies in whole units, and with --stock to today's orders."""
+    from ebbstock.planning.inputs import read_inputs
+    from ebbstock.planning.plan import make_plan
+
+    made = make_plan(read_inputs(log, options.costs, options.stock, reading, history), options)
+    _write_whole(made, out, log, options.costs, options.stock, history.returns)
+
+
 @_command(epilog=_describe_inputs())
 def solve(
     table: shared.Table,
     out: OutputOptions,
     solving: SolveOptions,
+    target: TargetOptions,
     reading: Reading,
     cluster: ClusterOptions,
     selection: Selection,
 ) -> None:
     """Find the best policy for each row."""
     from ebbstock.execution.pipeline import work_on
-    from ebbstock.operations.solve import Solve
+    from ebbstock.operations.target import solve_for
 
-    _write(work_on(table, Solve(**vars(solving)), reading, selection.columns), out, cluster)
+    _write(work_on(table, solve_for(vars(solving) | vars(target)), reading, selection.columns), out, cluster)
 
 
 @_command()
@@ -157,29 +180,33 @@ def estimate(
     options: EstimateOptions,
 ) -> None:
     """Measure demand and returns from a transaction log, per year unless --time-unit says otherwise."""
-    from ebbstock.execution.pipeline import write_whole
-    from ebbstock.history.estimate import estimate_from_log
+    from ebbstock.planning.plan import estimates_for
 
-    estimates = estimate_from_log(log, options.costs, reading, history, options.from_first_sale)
-    inputs = [path for path in (log, options.costs, history.returns) if path]
-    summary = write_whole(estimates.table, out.output, estimates.metadata, inputs)
-    summary.notes += estimates.notes
-    _finish(summary, out)
+    made = estimates_for(log, options.costs, reading, history, options)
+    _write_whole(made, out, log, options.costs, history.returns)
 
 
 @_command()
 def backtest(
-    policies: Annotated[Path, typer.Argument(help="A result of solve, or your own policies.")],
+    policies: Annotated[
+        Path, typer.Argument(help="A result of solve, or your own policies; with --replan-every, costs.")
+    ],
     log: shared.LogFile,
     out: OutputOptions,
     reading: Reading,
     history: LogOptions,
     replay: ReplayOptions,
+    replan: ReplanOptions,
 ) -> None:
     """Replay policies against a log's sales and returns. Rates are per year, unless the policies say otherwise."""
     from ebbstock.execution.pipeline import write_whole
     from ebbstock.history.backtest import backtest_policies
 
+    if replan.replan_every is not None:
+        from ebbstock.planning.replanning import replan_through
+
+        made = replan_through(policies, log, reading, history, replan, replay.seed)
+        return _write_whole(made, out, policies, log, history.returns)
     table, metadata = backtest_policies(policies, log, reading, history, replay.seed, replay.cap_disposals)
     inputs = [path for path in (policies, log, history.returns) if path]
     _finish(write_whole(table, out.output, metadata, inputs), out)
@@ -211,7 +238,9 @@ def diff(
 
 @_command()
 def report(
-    result: Annotated[Path, typer.Argument(help="A result of solve, evaluate, simulate or sweep.")],
+    result: Annotated[
+        Path, typer.Argument(help="A result of plan, solve, evaluate, simulate, sweep or a replanning backtest.")
+    ],
     output: Annotated[Path, typer.Option("--output", "-o", help="The .html file to write.")],
     options: ReportOptions,
 ) -> None:

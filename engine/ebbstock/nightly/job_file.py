@@ -13,7 +13,8 @@ from ebbstock.formats.format_version import FORMAT_VERSION
 from ebbstock.formats.reading import Reading
 from ebbstock.history.log_options import LogOptions
 from ebbstock.operations.solve import Solve
-from ebbstock.options.commands import FittingOptions, GridOptions
+from ebbstock.operations.target import solve_for
+from ebbstock.options.commands import FittingOptions, GridOptions, PlanOptions, StockOptions, TargetOptions
 from ebbstock.options.declaring import Form, Options
 from ebbstock.options.running import ClusterOptions, Selection, Tolerance
 
@@ -41,8 +42,9 @@ KEYS = {
     "input": Form.TABLE,
     "output": Form.TEXT,
     "report": Form.FLAG,
+    "plan": Form.FLAG,
     "log": Form.PAIRS,
-    **_keys_of(Solve, Reading, GridOptions, Selection, Tolerance, ClusterOptions),
+    **_keys_of(Solve, TargetOptions, StockOptions, Reading, GridOptions, Selection, Tolerance, ClusterOptions),
 }
 LOG_KEYS = {"input": Form.TABLE, **_keys_of(FittingOptions, LogOptions)}
 
@@ -54,6 +56,7 @@ class Job:
     inputs: list[Path] | None
     output: Path
     report: bool
+    plan: PlanOptions | None
     operation: Solve
     reading: Reading
     grid: GridOptions
@@ -94,6 +97,20 @@ def _beside(folder: Path, name: str) -> Path:
     return (Path(glob.escape(str(folder))) if is_pattern else folder) / name
 
 
+def _check_planning(settings: dict[str, Any], path: Path) -> None:
+    if not settings.get("plan"):
+        if "stock" in settings:
+            raise EbbstockError(f"{path}: only a plan reads stock. Add plan = true.")
+        if settings.keys() & _keys_of(TargetOptions) and settings.keys() & {"vary", "scale"}:
+            raise EbbstockError(f"{path}: the points of a grid are no portfolio. Leave out the target or the axes.")
+    elif "log" not in settings:
+        raise EbbstockError(f"{path}: a plan needs a log. Add [log], with its input.")
+    elif unused := {*settings, *settings["log"]} & set(
+        _keys_of(Solve, GridOptions, Selection, ClusterOptions, FittingOptions)
+    ):
+        raise EbbstockError(f"{path}: a plan does not take {', '.join(sorted(unused))}. Leave that out.")
+
+
 def read_job(path: Path) -> Job:
     settings = _parse(path)
     version = settings.get("format_version", FORMAT_VERSION)
@@ -108,6 +125,8 @@ def read_job(path: Path) -> Job:
         raise EbbstockError(f'[log] in {path} names no input. Add a line such as input = "invoices.csv".')
     if not settings.keys() & {"input", "log", "vary", "scale"}:
         raise EbbstockError(f'{path} names no input. Add a line such as input = "portfolio.csv".')
+
+    _check_planning(settings, path)
 
     def paths(given: Any) -> list[Path] | None:
         names = [given] if isinstance(given, str) else given
@@ -124,7 +143,8 @@ def read_job(path: Path) -> Job:
         inputs=paths(settings.get("input")),
         output=path.parent / settings["output"],
         report=settings.get("report", False),
-        operation=options(Solve, settings),
+        plan=options(PlanOptions, settings) if settings.get("plan") else None,
+        operation=Solve() if settings.get("plan") else solve_for(settings),
         reading=options(Reading, settings),
         grid=options(GridOptions, settings),
         selection=options(Selection, settings),

@@ -9,7 +9,7 @@ import shutil
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import pandas as pd
 
@@ -24,11 +24,12 @@ from ebbstock.execution.workspace import Workspace, workspace_for
 from ebbstock.formats.format_version import FORMAT_VERSION
 from ebbstock.formats.reading import Reading
 from ebbstock.formats.writers import check_fits, check_spares, replacing, result_metadata, write_tables
-from ebbstock.history.estimate import estimate_from_log
 from ebbstock.nightly.job_file import Job, read_job
 from ebbstock.operations.diff import compare, require_one_time_unit
 from ebbstock.options.keywords import takes
 from ebbstock.options.running import ClusterOptions
+from ebbstock.planning.inputs import read_inputs
+from ebbstock.planning.plan import estimates_for, make_plan
 
 Watcher = Callable[[Work], contextlib.AbstractContextManager[Callable[[int], None]]]
 _DIFF, _MANIFEST, _REPORT = "diff.parquet", "manifest.json", "report.html"
@@ -53,8 +54,8 @@ def _prepare(job: Job) -> tuple[Work, list[dict[str, Any]], list[str]]:
         work = _work(job, job.inputs)
         check_spares(job.output, work.source.files)
         return work, list(work.source.fingerprints), []
-    estimates = estimate_from_log(
-        job.log_inputs, job.inputs, job.reading, job.log_options, job.fitting.from_first_sale, job.operation.columns
+    estimates = estimates_for(
+        job.log_inputs, job.inputs, job.reading, job.log_options, job.fitting, job.operation.columns
     )
     fingerprints = [file for source in estimates.sources for file in source.fingerprints]
     options = estimates.metadata["options"]
@@ -115,6 +116,35 @@ def _timed(timings: dict[str, float], name: str) -> Iterator[None]:
     timings[name] = round(time.perf_counter() - start, 3)
 
 
+class _Made(NamedTuple):
+    summary: Summary
+    fingerprints: list[dict[str, Any]]
+    options: dict[str, Any]
+
+
+def _solve(
+    job: Job, space: Workspace, result: Path, timings: dict[str, float], execution: Execution, watch: Watcher
+) -> _Made:
+    with _timed(timings, "read"):
+        work, fingerprints, notes = _prepare(job)
+    with _timed(timings, "solve"), watch(work) as on_progress:
+        summary = write_in(space, work, result, dataclasses.replace(execution, on_progress=on_progress))
+    summary.notes += notes
+    return _Made(summary, fingerprints, work.metadata["options"])
+
+
+def _plan(job: Job, space: Workspace, result: Path, timings: dict[str, float]) -> _Made:
+    assert job.plan is not None and job.log_inputs is not None
+    with _timed(timings, "read"):
+        inputs = read_inputs(job.log_inputs, job.inputs, job.plan.stock, job.reading, job.log_options)
+        fingerprints = [file for source in inputs.sources for file in source.fingerprints]
+    check_spares(job.output, [Path(file["path"]) for file in fingerprints])
+    with _timed(timings, "solve"):
+        plan = make_plan(inputs, job.plan)
+        write_tables(result, [plan.table], plan.metadata, space.scratch)
+    return _Made(Summary(notes=plan.notes).add(plan.table), fingerprints, plan.metadata["options"])
+
+
 def run_job(job: Job, execution: Execution, watch: Watcher) -> tuple[dict[str, Any], Summary]:
     started, timings = datetime.datetime.now(datetime.UTC), dict[str, float]()
     folder = _runs_folder(job) / started.strftime("%Y-%m-%dT%H%M%S.%fZ")
@@ -124,15 +154,12 @@ def run_job(job: Job, execution: Execution, watch: Watcher) -> tuple[dict[str, A
         from ebbstock.reporting.page import write_report
 
     with workspace_for(job.output) as space:
-        with _timed(timings, "read"):
-            work, fingerprints, notes = _prepare(job)
         draft = space.scratch / "run"
         result = draft / _result_name(job)
-        with _timed(timings, "solve"), watch(work) as on_progress:
-            summary = write_in(space, work, result, dataclasses.replace(execution, on_progress=on_progress))
-        summary.notes += notes
+        made = _plan(job, space, result, timings) if job.plan else _solve(job, space, result, timings, execution, watch)
+        summary, fingerprints, options = made
         with _timed(timings, "diff"):
-            changes = _compare_with_latest(job, result, work.source.reading.time_unit, summary)
+            changes = _compare_with_latest(job, result, options["time_unit"], summary)
         if job.report:
             with _timed(timings, "report"):
                 write_report(read_result(result), draft / _REPORT, job.output.name, changes)
@@ -150,7 +177,7 @@ def run_job(job: Job, execution: Execution, watch: Watcher) -> tuple[dict[str, A
             "inputs": fingerprints,
             "versions": versions(),
             "settings": job.settings,
-            "options": work.metadata["options"],
+            "options": options,
             **summary.as_dict(),
             "seconds": timings,
         }
