@@ -9,12 +9,12 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import pandas as pd
 
-from benchmarks import history, lump_shapes, options, processes, scipy_loop, speed, studies
+from benchmarks import history, lump_shapes, options, processes, replanning, scipy_loop, speed, studies
 
 ROOT = Path(__file__).parents[1]
 TIMINGS, STUDIES = (
-    ("speed", "options", "first-run", "first-use", "start-up", "scaling", "real", "estimate"),
-    ("table5", "noise", "lumps", "backtest"),
+    ("speed", "options", "first-run", "first-use", "start-up", "scaling", "real", "estimate", "plan"),
+    ("table5", "noise", "lumps", "backtest", "replanning"),
 )
 
 
@@ -77,13 +77,15 @@ def main() -> None:
             "scaling": processes.scaling,
             "real": lambda: processes.real_portfolio(arguments.retail),
             "estimate": history.estimate_speed,
+            "plan": lambda: replanning.plan_speed(arguments.retail),
+            "replanning": lambda: replanning.against_usual_practice(arguments.retail),
             "table5": studies.table_5,
             "noise": studies.lumpy_demand,
             "lumps": lump_shapes.measure,
             "backtest": lambda: studies.backtest(arguments.retail),
         }
         for name in arguments.parts or TIMINGS:
-            if name in ("real", "backtest") and not arguments.retail.is_dir():
+            if name in ("real", "backtest", "plan", "replanning") and not arguments.retail.is_dir():
                 print(f"## {name}\n\nSkipped: no Online Retail data in {arguments.retail}; see --retail.\n")
                 continue
             tables[name] = parts[name]()
