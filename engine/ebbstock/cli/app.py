@@ -206,7 +206,8 @@ def backtest(
         from ebbstock.planning.replanning import replan_through
 
         made = replan_through(policies, log, reading, history, replan, replay.seed)
-        return _write_whole(made, out, policies, log, history.returns)
+        _write_whole(made, out, policies, log, history.returns)
+        return
     table, metadata = backtest_policies(policies, log, reading, history, replay.seed, replay.cap_disposals)
     inputs = [path for path in (policies, log, history.returns) if path]
     _finish(write_whole(table, out.output, metadata, inputs), out)

@@ -50,7 +50,7 @@ class Summary:
         else:
             self.changes += _counts(table["change"])
         if "shortage_price" in model_outputs_among(present) and len(prices := table["shortage_price"].drop_null()):
-            note = f"The target is met at a price of {prices[0].as_py():.4g} for each unit short, which is not in the costs."
+            note = f"The target is met at a price of {prices[0].as_py():.4g} for each unit short, not in the costs."
             self.notes += [note] * (note not in self.notes)
         for name in (name for name in _TOTALS if name in present):
             self.totals[name] = self.totals.get(name, 0.0) + pc.sum(table[name], min_count=0).as_py()

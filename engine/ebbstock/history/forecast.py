@@ -94,7 +94,7 @@ def _dispersion(sales: Sales, origins: Indices, method: Method) -> Floats:
 
 
 def _error_that_explains(sold: Floats, mean: Floats, variance: Floats) -> float:
-    """The relative error at which gamma sales would pass their mean plus one deviation by as many units as these did."""
+    """The relative error at which gamma sales would pass their mean plus one deviation by as much as these did."""
 
     log_shapes = np.linspace(-12, 12, 241)
     shapes = np.exp(log_shapes)

@@ -26,7 +26,8 @@ class Comparison(NamedTuple):
 
         said = [
             f"{SIDES[str(side)]}: cost {row['total_cost']:,.0f} (holding {row['holding_cost']:,.0f}, backorders "
-            f"{row['backorder_cost']:,.0f}, orders {row['order_placing_cost']:,.0f}, disposals {row['disposal_cost']:,.0f}); "
+            f"{row['backorder_cost']:,.0f}, orders {row['order_placing_cost']:,.0f}, "
+            f"disposals {row['disposal_cost']:,.0f}); "
             f"fill rate {row['fill_rate']:.1%}, promised {row['promised_fill_rate']:.1%}; "
             f"closing stock {row['closing_stock_value']:,.0f}."
             for side, row in self.totals.iterrows()
