@@ -25,7 +25,7 @@ function drawTable(section, header, rows) {
     for (const row of found.slice(0, limit)) {
       const line = add(body, "tr");
       for (const i of used) {
-        const digits = header[i] === "Rows" ? 0 : 2;
+        const digits = ["Rows", "Order", "Dispose of", "Position"].includes(header[i]) ? 0 : 2;
         const text = typeof row[i] === "number" ? row[i].toLocaleString("en", { minimumFractionDigits: digits }) : row[i];
         add(line, "td", { textContent: text, className: numeric[i] ? "number" : "" });
       }
