@@ -61,7 +61,7 @@ class Trade:
         selling = known & self._is_sale
 
         def others(labels: Indices) -> Floats:
-            return np.bincount(labels, selling).astype(float)[labels[sales]] - 1
+            return np.asarray(np.bincount(labels, selling)[labels[sales]] - 1, np.float64)
 
         share = (others(self._group) + (others(self._size) + 1) / selling.sum()) / (others(self._item) + 1)
         moments = np.sort((self._item * 1e6 + self._period)[selling])

@@ -9,7 +9,8 @@ def order_now(position: Floats, s: Floats, q: Floats, pack: Floats, least: Float
     """Enough multiples of q to lift the position above s. Without a policy, just what customers wait for."""
     step = np.where(pack > 0, pack, 1.0)
     waiting = np.ceil(np.fmax(-position, least) / step - 1e-9) * step * (position < -1e-9)
-    return np.where(np.isnan(q), waiting + 0.0, np.maximum(np.floor((s - position) / q + 1e-9) + 1, 0) * q)
+    ordered: Floats = np.where(np.isnan(q), waiting + 0.0, np.maximum(np.floor((s - position) / q + 1e-9) + 1, 0) * q)
+    return ordered
 
 
 def dispose_now(position: Floats, on_hand: Floats, down_to: Floats, keep: Floats) -> Floats:
