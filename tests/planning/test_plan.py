@@ -37,6 +37,14 @@ def test_a_new_item_has_its_own_rate_and_an_ended_one_is_not_ordered():
     assert (ended.status, ended.advice) == ("ok", "do not order")
 
 
+@pytest.mark.filterwarnings("ignore::ebbstock.EbbstockWarning")
+def test_a_portfolio_that_has_stopped_is_a_plan_and_a_diff():
+    log = daily_log(A=10)
+    before, after = (ebbstock.plan(log, defaults=COSTS, end=end) for end in (None, "2025-01-01"))
+    assert after.advice.tolist() == plan(log, end="2025-01-01", fill_rate=0.9).advice.tolist() == ["do not order"]
+    assert ebbstock.diff(before, after).message.tolist() == ["it is not to be ordered now"]
+
+
 def test_true_returns_of_single_units_are_not_netted():
     rng = np.random.default_rng(0)
     days = rng.integers(0, 360, 300)

@@ -98,6 +98,8 @@ def changes_between(old_result: pd.DataFrame, new_result: pd.DataFrame) -> pa.Ta
     priceable = changed & (not new_unknown and not old_unknown & set(POLICY_NAMES))
     kept = _keep_old_policies(old[priceable], new[priceable], approach_read_by(new_result)).reindex(new.index)
     kept.loc[changed & ~priceable, "message"] = "the old policy cannot be priced, because --columns left some out"
+    for result, message in ((old, "it was not to be ordered before"), (new, "it is not to be ordered now")):
+        kept.loc[changed & result["order_quantity"].isna().to_numpy(), "message"] = message
     changes["old_policy_cost_now"] = kept[_COST]
     changes["saving_from_change"] = kept[_COST] - new[_COST]
     changes["money_at_stake"] = (
