@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 QUICK := $(addprefix tests/,columns formats operations options nightly model/test_paper.py test_compatibility.py test_docs.py)
 
-.PHONY: run quick test lint benchmark docs
+.PHONY: run quick test thorough lint benchmark docs
 
 run: .venv/has-report
 	$(BIN)/ebbstock solve jobs/synthetic_portfolio.csv -o out/policies.parquet
@@ -11,7 +11,10 @@ quick: .venv/has-test
 	$(BIN)/pytest -n 2 --dist loadfile -m "not slow" $(QUICK)
 
 test: .venv/has-test
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile -m "not thorough"
+
+thorough: .venv/has-test
+	$(BIN)/pytest -n 2 -m thorough
 
 lint: .venv/has-test .venv/has-lint
 	$(BIN)/ruff check .

@@ -18,6 +18,7 @@ EXAMPLE_5_1 = {
 }
 
 
+@pytest.mark.thorough
 def test_the_classical_r_q_cost_with_no_returns_and_with_almost_none():
     result = ebbstock.evaluate(items(EXAMPLE_5_1, EXAMPLE_5_1 | {"return_fraction": 1e-9}), lead_time_model="exact")
     assert result[COST][0] == pytest.approx(78.071163, abs=1e-6)

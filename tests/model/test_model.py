@@ -83,7 +83,16 @@ def test_density_satisfies_the_four_balance_equations(seed):
     assert down(x) + disposals(x) == pytest.approx(up(x, 0, x), rel=1e-8)
 
 
-@pytest.mark.parametrize("name", ["eoq", "no_shortage", "planned_backorders", "lead_time_normal", "lead_time_exact"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "eoq",
+        "no_shortage",
+        "planned_backorders",
+        "lead_time_normal",
+        pytest.param("lead_time_exact", marks=pytest.mark.thorough),
+    ],
+)
 def test_gradients_in_policy_and_parameters_match_differences(name, float64):
     lead_time = LEAD_TIME if name.startswith("lead") else {"backorder_cost": 20}
     sku = Sku(**BASE | lead_time, refurbishment_cost=1.5)

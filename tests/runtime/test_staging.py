@@ -20,6 +20,7 @@ def nothing_compiled(monkeypatch):
     cache._fingerprint.cache_clear()
 
 
+@pytest.mark.thorough
 def test_the_answers_are_the_same_without_staging(monkeypatch, nothing_compiled):
     frame = random_items(200, "no_shortage")
     expected = ebbstock.solve(frame).drop(columns="optimality_residual")

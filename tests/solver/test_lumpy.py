@@ -77,6 +77,7 @@ def test_the_simulator_agrees_on_cost_fill_rate_and_time_in_stock():
         assert (gaps.mean().abs() <= 4 * gaps.sem() + 1e-9).all(), simulated
 
 
+@pytest.mark.thorough
 def test_small_lumps_approach_the_exact_steady_model():
     frame = items(*(LEAD_TIME | {"demand_sd": sd} for sd in (np.nan, 0.2, 2, 20)))
     result = solve(frame)
@@ -97,6 +98,7 @@ def test_random_skus_converge_and_keep_their_floors(wide):
     np.testing.assert_allclose(alone[FILL], alone.fill_rate_target, atol=1e-4)
 
 
+@pytest.mark.thorough
 def test_no_nearby_policy_is_cheaper(wide):
     rng, rows = np.random.default_rng(0), wide[~wide.warning.str.contains("stock nothing", na=False)]
     for size in (0.03, 0.3):
@@ -202,6 +204,7 @@ def test_derivatives_match_solving_again():
             np.testing.assert_allclose(result[f"elasticity_of_{output}_to_{name}"], expected, rtol=0.05, atol=0.01)
 
 
+@pytest.mark.thorough
 def test_the_public_function_is_the_same_cost_and_can_be_differentiated():
     sku, point = model.Sku(**BASE | LUMPY), np.array([70.0, 50.0, 40.0, 80.0, 2.0])
 
