@@ -1,20 +1,22 @@
-"""The commands as functions: a DataFrame or a path in, a DataFrame out."""
+"""The commands as functions: a table or a path in, and the same kind of table out."""
 
 import tempfile
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 import pyarrow as pa
 
 from ebbstock.columns import schema
-from ebbstock.columns.source import Input
 from ebbstock.columns.stored import to_frame
 from ebbstock.errors import EbbstockError
 from ebbstock.execution.grid import sweep_work
 from ebbstock.execution.pipeline import collect, work_on
+from ebbstock.formats.frames import is_stream, stream_like
+from ebbstock.formats.inputs import Input, taken
 from ebbstock.formats.writers import result_metadata
 from ebbstock.history.backtest import backtest_policies
+from ebbstock.history.estimate import Estimates
 from ebbstock.history.log_options import LogOptions
 from ebbstock.model.catalogue import approach_for
 from ebbstock.operations.diff import compare
@@ -40,33 +42,50 @@ from ebbstock.planning.plan import estimates_for, make_plan
 from ebbstock.planning.replanning import replan_through
 from ebbstock.runtime.cache import private_folder
 
+# A Polars DataFrame for one, a pyarrow Table for any other Arrow stream, and otherwise a pandas DataFrame.
+Frame: TypeAlias = Any
 
-def _like(given: Input, table: pa.Table, metadata: dict[str, Any]) -> pd.DataFrame:
-    """A DataFrame gets its index back, and its other columns as the very values that it had.
+
+def _passed_through(table: pa.Table, metadata: dict[str, Any]) -> list[str]:
+    ours = [*schema.names(schema.INPUTS), *approach_for(metadata["options"]).columns]
+    ours += schema.model_outputs_among(table.column_names)
+    return [name for name in table.column_names if name not in ours and not schema.is_result(name)]
+
+
+def _same_rows(given: Input, table: pa.Table, metadata: dict[str, Any]) -> Frame:
+    """A table gets its other columns back as the very values that it had, and a DataFrame its index.
 
     What the index holds is not repeated, which would break `reset_index`; but a row needs its parameters with it.
     """
+    if is_stream(given):
+        return stream_like(given, table, metadata, _passed_through(table, metadata))
     result = to_frame(table, metadata)
     if isinstance(given, pd.DataFrame):
         result.index = given.index
-        ours, numbers = schema.names(schema.INPUTS), [column.name for column in POLICY_INPUTS if column.numeric]
+        numbers = [column.name for column in POLICY_INPUTS if column.numeric]
         indexed = [name for name in given.index.names if name in result and name not in given and name not in numbers]
         for name in (name for name in indexed if not schema.is_result(str(name))):
             del result[name]
-        ours += [*approach_for(metadata["options"]).columns, *schema.model_outputs_among(table.column_names)]
-        for name in given.columns[~given.columns.duplicated()]:
-            if name in result and name not in ours and not schema.is_result(name):
-                result[name] = given.iloc[:, list(given.columns).index(name)].array
+        for name in set(_passed_through(table, metadata)) & set(given.columns):
+            result[name] = given.iloc[:, list(given.columns).index(name)].array
     return result
 
 
-def _row_by_row(frame: Input, operation: Operation, given: dict[str, Any]) -> pd.DataFrame:
+def _new_rows(given: "Input | None", table: pa.Table, metadata: dict[str, Any]) -> Frame:
+    return stream_like(given, table, metadata) if is_stream(given) else to_frame(table, metadata)
+
+
+def _for_each_sku(given: Input, made: Estimates) -> Frame:
+    return stream_like(given, made.table, made.metadata) if is_stream(given) else made.to_frame()
+
+
+def _row_by_row(frame: Input, operation: Operation, given: dict[str, Any]) -> Frame:
     work = work_on(frame, operation, Reading.among(given), Selection.among(given).columns)
-    return _like(frame, collect(work), work.metadata)
+    return _same_rows(frame, collect(work), work.metadata)
 
 
 @takes(Solve, TargetOptions, Selection, Reading)
-def solve(frame: Input, **given: Any) -> pd.DataFrame:
+def solve(frame: Input, **given: Any) -> Frame:
     """The best policy for each row, and what it costs. A bad row comes back as `invalid`, with a message.
 
     Args:
@@ -86,7 +105,7 @@ def solve(frame: Input, **given: Any) -> pd.DataFrame:
 
 
 @takes(Evaluate, Selection, Reading)
-def evaluate(frame: Input, **given: Any) -> pd.DataFrame:
+def evaluate(frame: Input, **given: Any) -> Frame:
     """What each row's policy costs, beside the cost of the best one.
 
     Args:
@@ -99,7 +118,7 @@ def evaluate(frame: Input, **given: Any) -> pd.DataFrame:
 
 
 @takes(Simulate, Selection, Reading)
-def simulate(frame: Input, **given: Any) -> pd.DataFrame:
+def simulate(frame: Input, **given: Any) -> Frame:
     """Play each row's policy out until the standard error is at most `precision` times the cost.
 
     Args:
@@ -112,7 +131,7 @@ def simulate(frame: Input, **given: Any) -> pd.DataFrame:
 
 
 @takes(GridOptions, Solve, Selection, Reading)
-def sweep(frame: "Input | None" = None, **given: Any) -> pd.DataFrame:
+def sweep(frame: "Input | None" = None, **given: Any) -> Frame:
     """Solve each row at every combination of the axes. An axis is a list of numbers, or text that spells a range.
 
     Args:
@@ -123,11 +142,11 @@ def sweep(frame: "Input | None" = None, **given: Any) -> pd.DataFrame:
     """
     grid, columns = GridOptions.among(given), Selection.among(given).columns
     work = sweep_work(frame, grid, Solve.among(given), Reading.among(given), columns)
-    return to_frame(collect(work), work.metadata)
+    return _new_rows(frame, collect(work), work.metadata)
 
 
 @takes(EstimateOptions, LogOptions, Reading)
-def estimate(log: Input, **given: Any) -> pd.DataFrame:
+def estimate(log: Input, **given: Any) -> Frame:
     """Each SKU's demand and returns from a transaction log, joined to `costs` if that is given.
 
     Args:
@@ -136,12 +155,12 @@ def estimate(log: Input, **given: Any) -> pd.DataFrame:
     Returns:
         One row for each SKU, with its estimates and their evidence. Rates are per year unless `time_unit` is given.
     """
-    options, reading, log_options = EstimateOptions.among(given), Reading.among(given), LogOptions.among(given)
-    return estimates_for(log, options.costs, reading, log_options, options).to_frame()
+    lines, options, log_options = taken(log, EstimateOptions.among(given), LogOptions.among(given))
+    return _for_each_sku(log, estimates_for(lines, options.costs, Reading.among(given), log_options, options))
 
 
 @takes(PlanOptions, LogOptions, Reading)
-def plan(log: Input, **given: Any) -> pd.DataFrame:
+def plan(log: Input, **given: Any) -> Frame:
     """From a transaction log and costs to each SKU's policy in whole units, and with `stock` to today's orders.
 
     Args:
@@ -150,13 +169,13 @@ def plan(log: Input, **given: Any) -> pd.DataFrame:
     Returns:
         One row for each SKU, with what there is to do first. Rates are per year unless `time_unit` is given.
     """
-    options = PlanOptions.among(given)
-    inputs = read_inputs(log, options.costs, options.stock, Reading.among(given), LogOptions.among(given))
-    return make_plan(inputs, options).to_frame()
+    lines, options, log_options = taken(log, PlanOptions.among(given), LogOptions.among(given))
+    inputs = read_inputs(lines, options.costs, options.stock, Reading.among(given), log_options)
+    return _for_each_sku(log, make_plan(inputs, options))
 
 
 @takes(ReplayOptions, ReplanOptions, LogOptions, Reading)
-def backtest(policies: Input, log: Input, **given: Any) -> pd.DataFrame:
+def backtest(policies: Input, log: Input, **given: Any) -> Frame:
     """Replay each row's policy against the sales and returns in a log.
 
     Args:
@@ -167,14 +186,16 @@ def backtest(policies: Input, log: Input, **given: Any) -> pd.DataFrame:
         The policies in order, with `backtest_` columns; or each SKU with `plan_` and `usual_` ones. Costs are in money
         per the policies' time unit, or per year.
     """
-    replay, reading, log_options = ReplayOptions.among(given), Reading.among(given), LogOptions.among(given)
-    if (replan := ReplanOptions.among(given)).replan_every is not None:
-        return replan_through(policies, log, reading, log_options, replan, replay.seed).to_frame()
-    return _like(policies, *backtest_policies(policies, log, reading, log_options, replay.seed, replay.cap_disposals))
+    replay, replan, reading = ReplayOptions.among(given), ReplanOptions.among(given), Reading.among(given)
+    table, lines, log_options = taken(policies, log, LogOptions.among(given))
+    if replan.replan_every is not None:
+        return _for_each_sku(policies, replan_through(table, lines, reading, log_options, replan, replay.seed))
+    replayed = backtest_policies(table, lines, reading, log_options, replay.seed, replay.cap_disposals)
+    return _same_rows(policies, *replayed)
 
 
 @takes(Reading)
-def diff(old: Input, new: Input, **given: Any) -> pd.DataFrame:
+def diff(old: Input, new: Input, **given: Any) -> Frame:
     """The SKUs that were added, removed, changed, broke or recovered between two results.
 
     Args:
@@ -184,7 +205,7 @@ def diff(old: Input, new: Input, **given: Any) -> pd.DataFrame:
     Returns:
         One row for each change, ranked by `money_at_stake`, in money per time unit.
     """
-    return to_frame(compare(old, new, Reading.among(given)), result_metadata("diff", {}))
+    return _new_rows(old, compare(old, new, Reading.among(given)), result_metadata("diff", {}))
 
 
 @takes(Solve)

@@ -13,6 +13,11 @@ class EbbstockWarning(UserWarning):
     """Something about a whole input that deserves a second look."""
 
 
+def one_line(error: object, longest: int = 200) -> str:
+    """Another library's message, to quote inside one of ours."""
+    return " ".join(str(error).split())[:longest]
+
+
 def warn(message: str) -> None:
     warnings.warn(message, EbbstockWarning, stacklevel=2)
 

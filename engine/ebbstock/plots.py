@@ -16,7 +16,7 @@ def stock_path(row: Row, *, duration: float | None = None, seed: int = 0) -> "Fi
     """A simulated stretch of the inventory position, with the policy's four levels: the paper's Figure 1.
 
     Args:
-        row: One row of a result, as a Series, a dict or a DataFrame.
+        row: One row of a result, as a Series, a dict or a table.
         duration: In the row's time unit. By default, long enough to show a dozen orders and a few returns.
         seed: The same seed gives the same path.
 
@@ -30,7 +30,7 @@ def cost_sections(row: Row) -> "Figure":
     """How much more the policy costs as each setting moves and the others stay: the paper's Figure 2.
 
     Args:
-        row: One row of a result, as a Series, a dict or a DataFrame.
+        row: One row of a result, as a Series, a dict or a table.
 
     Returns:
         A figure with a panel for each setting, of the extra cost in money per time unit.
@@ -42,7 +42,7 @@ def stationary_density(row: Row) -> "Figure":
     """Where the inventory position spends its time.
 
     Args:
-        row: One row of a result, as a Series, a dict or a DataFrame.
+        row: One row of a result, as a Series, a dict or a table.
 
     Returns:
         A figure of the share of time per unit, against the position in units.

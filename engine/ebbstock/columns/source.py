@@ -1,11 +1,10 @@
 """The one reader: any input as chunks of a fixed size under the schema's names."""
 
-import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any
 
 import pyarrow as pa
 
@@ -20,14 +19,11 @@ from ebbstock.formats.arrow_types import common_type
 from ebbstock.formats.dates import read_dates
 from ebbstock.formats.files import InputFile
 from ebbstock.formats.finding import find_files
+from ebbstock.formats.frames import is_pandas, is_stream, read_stream
+from ebbstock.formats.inputs import Input, is_path, parts_of
 from ebbstock.formats.numbers import Numbers, read_number, read_numbers
 from ebbstock.formats.reading import LINE_PROBLEM, RawTable, Reading
-from ebbstock.formats.typed_sources import open_frame
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-Input: TypeAlias = "pd.DataFrame | str | os.PathLike[str] | Sequence[str | os.PathLike[str]]"
+from ebbstock.formats.typed_sources import open_arrow, open_frame
 
 
 @dataclass(frozen=True)
@@ -100,12 +96,15 @@ class Source:
         )
 
     def _open(self, given: Any, reading: Reading) -> list[RawTable]:
-        if hasattr(given, "iloc") and hasattr(given, "columns"):
+        if is_pandas(given):
             return [open_frame(given)]
-        patterns = list(given) if isinstance(given, list | tuple) else [given]
-        if not patterns or not all(isinstance(pattern, str | os.PathLike) for pattern in patterns):
+        if is_stream(given):
+            return [open_arrow(read_stream(given))]
+        patterns = parts_of(given)
+        if not patterns or not all(map(is_path, patterns)):
             raise EbbstockError(
-                f"Cannot read a {type(given).__name__}. Give a pandas DataFrame, a path or a list of paths."
+                f"Cannot read a {type(given).__name__}. Give a pandas DataFrame, a path, a list of paths, "
+                "or anything that offers Arrow's C stream, such as a Polars DataFrame."
             )
         expected = [*self.known, *reading.mapping.values()]
         self._files = [

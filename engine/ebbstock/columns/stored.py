@@ -9,9 +9,10 @@ import pyarrow as pa
 
 from ebbstock.columns import schema
 from ebbstock.columns.rows import read_rows
-from ebbstock.columns.source import Input, Source
+from ebbstock.columns.source import Source
 from ebbstock.errors import EbbstockError
 from ebbstock.formats.arrow_types import loses_digits_as_float
+from ebbstock.formats.inputs import Input
 from ebbstock.formats.reading import Reading
 
 CHUNK_ROWS = 65_536

@@ -7,10 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from ebbstock.columns.source import Input, Source
+from ebbstock.columns.source import Source
 from ebbstock.columns.typed_source import TypedSource
 from ebbstock.errors import EbbstockError, require_one_of
 from ebbstock.execution.pipeline import Work
+from ebbstock.formats.inputs import Input
 from ebbstock.formats.reading import Reading
 from ebbstock.operations.axes import VARIABLE, Axis, parse_axis
 from ebbstock.operations.solve import Solve

@@ -12,12 +12,13 @@ import pyarrow as pa
 
 from ebbstock.columns import schema
 from ebbstock.columns.rows import Piece, Rows, read_rows
-from ebbstock.columns.source import Input, Source
+from ebbstock.columns.source import Source
 from ebbstock.columns.typed_source import TypedSource
 from ebbstock.errors import EbbstockError, require_one_of, warn
 from ebbstock.execution.summary import SUMMARISED, Summary
 from ebbstock.execution.workspace import Workspace, load_part, save_part, workspace_for
 from ebbstock.formats.finding import find_files
+from ebbstock.formats.inputs import Input
 from ebbstock.formats.reading import Reading
 from ebbstock.formats.writers import check_fits, check_spares, result_metadata, write_tables
 from ebbstock.operations.operation import Operation

@@ -1,5 +1,6 @@
 """Arrow's many types, brought down to those that its kernels and our readers take."""
 
+import datetime
 import json
 from collections.abc import Sequence
 from typing import Any
@@ -45,8 +46,10 @@ def readable_type(kind: pa.DataType) -> pa.DataType:
     """For a column that is read as numbers, dates or ids."""
     if pa.types.is_dictionary(kind) or pa.types.is_run_end_encoded(kind):
         return readable_type(kind.value_type)
-    if _is_extension(kind) or _is_binary(kind) or pa.types.is_interval(kind) or pa.types.is_string_view(kind):
+    if _is_extension(kind) or _is_binary(kind) or pa.types.is_string_view(kind):
         return pa.string()
+    if pa.types.is_interval(kind):
+        return pa.duration("us")
     return pa.float64() if pa.types.is_float16(kind) else kind
 
 
@@ -71,9 +74,13 @@ def loses_digits_as_float(cells: Any, floats: bool = False) -> bool:
     return any(abs(extreme or 0) >= limit for extreme in pc.min_max(cells).as_py().values())
 
 
+def _days_in(interval: pa.MonthDayNano) -> float:
+    return float(interval.months * DAYS_PER_UNIT["month"] + interval.days + interval.nanoseconds / 86_400e9)
+
+
 def _spelt(value: Any) -> str | None:
     if isinstance(value, pa.MonthDayNano):
-        return f"{value.months * DAYS_PER_UNIT['month'] + value.days + value.nanoseconds / 86_400e9!r}d"
+        return f"{_days_in(value)!r}d"
     if isinstance(value, bytes):
         try:
             return value.decode()
@@ -110,6 +117,8 @@ def convert(cells: Any, kind: pa.DataType | None) -> Any:
         return convert(pa.array(cells.to_numpy(zero_copy_only=False).astype(str).astype(np.float64)), kind)
     if pa.types.is_string(kind):
         return _to_text(cells)
+    if pa.types.is_interval(cells.type):
+        return pa.array([each and datetime.timedelta(_days_in(each)) for each in cells.to_pylist()], kind)
     if any(test(cells.type) for test in _LIST_VIEWS):
         return pa.array(cells.to_pylist(), kind)
     return pc.cast(cells, kind)

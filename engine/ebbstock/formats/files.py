@@ -12,7 +12,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from ebbstock.errors import EbbstockError
+from ebbstock.errors import EbbstockError, one_line
 from ebbstock.formats.csv_files import open_csv
 from ebbstock.formats.finding import Partition, is_parquet
 from ebbstock.formats.reading import Batches, IsOwnTable, RawTable, Reading, plain_name
@@ -28,8 +28,7 @@ def read_errors(label: object) -> Iterator[None]:
     except PermissionError:
         raise EbbstockError(f"{label} cannot be read: permission denied. Check who may read it.") from None
     except (OSError, EOFError, zlib.error, pa.ArrowException) as error:
-        reason = " ".join(str(error).split())[:200]
-        raise EbbstockError(f"{label} is damaged or cut short ({reason}). Export or copy it again.") from None
+        raise EbbstockError(f"{label} is damaged or cut short ({one_line(error)}). Export or copy it again.") from None
 
 
 def _with_constants(raw: RawTable, constants: Partition) -> RawTable:

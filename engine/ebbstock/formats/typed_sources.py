@@ -1,6 +1,7 @@
-"""Sources whose columns have types of their own: Parquet files and DataFrames."""
+"""Sources whose columns have types of their own: Parquet files, Arrow tables and DataFrames."""
 
 import json
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
@@ -16,17 +17,17 @@ from ebbstock.formats.reading import Batches, RawTable, plain_name, positional
 if TYPE_CHECKING:
     import pandas as pd
 
-METADATA_KEY = b"ebbstock"
+_METADATA_KEY = b"ebbstock"
 _BATCH_ROWS = 65_536
 
 
-def _stored_metadata(path: Path, schema: pa.Schema) -> dict[str, Any]:
-    """What ebbstock recorded in a Parquet file that it wrote, or in a frame that pandas wrote; or nothing."""
+def _stored_metadata(label: str, schema: pa.Schema) -> dict[str, Any]:
+    """What ebbstock recorded in a table that it made, or in a frame that pandas converted; or nothing."""
     metadata = schema.metadata or {}
     of_frame = json.loads(metadata.get(b"PANDAS_ATTRS", "{}")).get("ebbstock", {})
-    stored: dict[str, Any] = json.loads(metadata.get(METADATA_KEY, "{}")) or of_frame
+    stored: dict[str, Any] = json.loads(metadata.get(_METADATA_KEY, "{}")) or of_frame
     if stored.get("format_version", 0) > FORMAT_VERSION:
-        raise EbbstockError(f"{path} was written by a newer ebbstock ({stored.get('version')}). Upgrade to read it.")
+        raise EbbstockError(f"{label} was written by a newer ebbstock ({stored.get('version')}). Upgrade to read it.")
     return stored
 
 
@@ -37,23 +38,40 @@ def _counted_indexes(schema: pa.Schema, rows: int) -> dict[str, range]:
     return {str(name): ids for name, ids in found.items() if name and name not in schema.names and len(ids) == rows}
 
 
-def open_parquet(path: Path) -> RawTable:
-    schema, rows = pq.read_schema(path), pq.read_metadata(path).num_rows
+def _open_typed(label: str, schema: pa.Schema, rows: int, read: Callable[[], Iterator[Any]]) -> RawTable:
     kept = [i for i, name in enumerate(schema.names) if not name.startswith("__index_level_")]
     indexes = _counted_indexes(schema, rows)
 
     def batches() -> Batches:
-        # With a buffer, pages are read as they are needed, so one giant row group takes no more memory than many.
-        with pq.ParquetFile(path, pre_buffer=False, buffer_size=1 << 20) as file:
-            done = 0
-            for batch in file.iter_batches(_BATCH_ROWS, use_threads=False):
-                counted = [pa.array(ids[done : done + len(batch)], pa.int64()) for ids in indexes.values()]
-                done += len(batch)
-                yield positional([*counted, *(batch.column(i) for i in kept)])
+        done = 0
+        for batch in read():
+            counted = [pa.array(ids[done : done + len(batch)], pa.int64()) for ids in indexes.values()]
+            done += len(batch)
+            yield positional([*counted, *(batch.column(i) for i in kept)])
 
     header = [*indexes, *(schema.names[i] for i in kept)]
     types = [*[pa.int64()] * len(indexes), *(schema.types[i] for i in kept)]
-    return RawTable(str(path), header, types, batches, rows, metadata=_stored_metadata(path, schema))
+    return RawTable(label, header, types, batches, rows, metadata=_stored_metadata(label, schema))
+
+
+def open_parquet(path: Path) -> RawTable:
+    def read() -> Iterator[pa.RecordBatch]:
+        # With a buffer, pages are read as they are needed, so one giant row group takes no more memory than many.
+        with pq.ParquetFile(path, pre_buffer=False, buffer_size=1 << 20) as file:
+            yield from file.iter_batches(_BATCH_ROWS, use_threads=False)
+
+    return _open_typed(str(path), pq.read_schema(path), pq.read_metadata(path).num_rows, read)
+
+
+def open_arrow(table: pa.Table) -> RawTable:
+    def read() -> Batches:
+        return (table.slice(start, _BATCH_ROWS) for start in range(0, len(table), _BATCH_ROWS))
+
+    return _open_typed("The table", table.schema, len(table), read)
+
+
+def with_metadata(schema: pa.Schema, metadata: Mapping[str, Any]) -> pa.Schema:
+    return schema.with_metadata({_METADATA_KEY: json.dumps(metadata, default=str)})
 
 
 def _to_arrow(series: "pd.Series[Any]") -> Any:

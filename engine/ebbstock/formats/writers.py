@@ -3,7 +3,6 @@
 import codecs
 import contextlib
 import errno
-import json
 import math
 import os
 import shutil
@@ -17,13 +16,13 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
 
-from ebbstock.errors import EbbstockError
+from ebbstock.errors import EbbstockError, one_line
 from ebbstock.formats.arrow_types import convert, readable_type
 from ebbstock.formats.format_version import FORMAT_VERSION
 from ebbstock.formats.numbers import is_text
 from ebbstock.formats.planner_sheet import lay_out
 from ebbstock.formats.spreadsheet_text import protect
-from ebbstock.formats.typed_sources import METADATA_KEY
+from ebbstock.formats.typed_sources import with_metadata
 from ebbstock.version import __version__
 
 _SHEET_ROWS, _SHEET_CELL = 1_048_575, 32_767
@@ -38,7 +37,7 @@ def write_errors(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        reason = os.strerror(error.errno) if error.errno else " ".join(str(error).split())
+        reason = os.strerror(error.errno) if error.errno else one_line(error)
         remedy = "free some space or choose" if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) else "choose"
         raise EbbstockError(
             f"Cannot write {path}: {reason}. Any earlier output is untouched; {remedy} another place."
@@ -65,7 +64,7 @@ def _write_parquet(path: Path, schema: pa.Schema, tables: Iterable[pa.Table], me
     # Computed floats neither repeat nor compress, and trying would take longer than computing them did.
     others = [field.name for field in schema if not pa.types.is_floating(field.type)]
     compression = {field.name: "snappy" if field.name in others else "none" for field in schema}
-    described = schema.with_metadata({METADATA_KEY: json.dumps(metadata, default=str)})
+    described = with_metadata(schema, metadata)
     with pq.ParquetWriter(
         path, described, use_dictionary=others, compression=compression, write_statistics=others
     ) as writer:

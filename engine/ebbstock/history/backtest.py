@@ -9,9 +9,10 @@ import pyarrow as pa
 from ebbstock.arrays import Mask
 from ebbstock.columns import schema
 from ebbstock.columns.rows import read_rows
-from ebbstock.columns.source import Chunk, Input, Source
+from ebbstock.columns.source import Chunk, Source
 from ebbstock.columns.stored import CHUNK_ROWS
 from ebbstock.errors import EbbstockError, warn
+from ebbstock.formats.inputs import Input
 from ebbstock.formats.reading import Reading
 from ebbstock.formats.writers import result_metadata
 from ebbstock.history.exports.reader import LogReader, split_reading

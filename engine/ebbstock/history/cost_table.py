@@ -10,9 +10,10 @@ import pyarrow as pa
 
 from ebbstock.columns import schema
 from ebbstock.columns.rows import read_rows
-from ebbstock.columns.source import Input, Source
+from ebbstock.columns.source import Source
 from ebbstock.columns.stored import CHUNK_ROWS, optional, require_unique, to_frame
 from ebbstock.errors import EbbstockError
+from ebbstock.formats.inputs import Input
 from ebbstock.formats.reading import Reading
 from ebbstock.history.exports.reader import LogReader
 from ebbstock.operations.results import passed_on

@@ -11,9 +11,10 @@ import pyarrow as pa
 from ebbstock.columns import schema
 from ebbstock.columns.notes import Notes
 from ebbstock.columns.rows import rows_of
-from ebbstock.columns.source import Input, Source, read_defaults
+from ebbstock.columns.source import Source, read_defaults
 from ebbstock.columns.stored import to_frame
 from ebbstock.errors import EbbstockError
+from ebbstock.formats.inputs import Input
 from ebbstock.formats.reading import Reading
 from ebbstock.formats.writers import result_metadata
 from ebbstock.history.cost_table import UNMATCHED, CostTable

@@ -9,7 +9,7 @@ from ebbstock.errors import EbbstockError
 from ebbstock.options.declaring import Form, Options, option
 
 if TYPE_CHECKING:
-    from ebbstock.columns.source import Input
+    from ebbstock.formats.inputs import Input
 
 DateLike: TypeAlias = str | datetime.date | None
 # For each column, a value or a list of them. Case and outer spaces are ignored, and * stands for any text.
@@ -62,7 +62,7 @@ class LogOptions(Options):
         given |= {name: getattr(self, name) for name in plain}
         if self.returns is not None:
             paths = self.returns if isinstance(self.returns, list | tuple) else [self.returns]
-            given["returns"] = ["DataFrame" if hasattr(path, "iloc") else str(path) for path in paths]
+            given["returns"] = ["DataFrame" if hasattr(path, "columns") else str(path) for path in paths]
         return {name: value for name, value in given.items() if value}
 
 

@@ -8,9 +8,9 @@ import pyarrow as pa
 
 from ebbstock.columns import schema
 from ebbstock.columns.rows import rows_of
-from ebbstock.columns.source import Input
 from ebbstock.columns.stored import CHUNK_ROWS, read_result, recorded_options, require_unique, to_frame, typed_table
 from ebbstock.errors import EbbstockError
+from ebbstock.formats.inputs import Input
 from ebbstock.formats.reading import Reading
 from ebbstock.model.catalogue import APPROACHES, Approach, approach_for
 from ebbstock.operations.evaluate import POLICY_INPUTS, POLICY_NAMES, check_policies, price_policies

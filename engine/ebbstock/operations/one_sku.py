@@ -6,13 +6,15 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ebbstock.columns import schema
 from ebbstock.columns.headers import check_columns
 from ebbstock.columns.rows import Cells, Rows, cells_of
 from ebbstock.columns.source import Source
-from ebbstock.columns.stored import recorded_options, typed_table
+from ebbstock.columns.stored import recorded_options, to_frame, typed_table
 from ebbstock.errors import EbbstockError
+from ebbstock.formats.frames import ArrowStream, is_stream, read_stream, stream_like
 from ebbstock.formats.reading import Reading
 from ebbstock.formats.typed_sources import with_named_index_as_columns
 from ebbstock.model.catalogue import Approach
@@ -25,16 +27,22 @@ from ebbstock.options.commands import PathOptions
 from ebbstock.options.keywords import takes
 from ebbstock.simulation import long_run
 
-Row: TypeAlias = "pd.DataFrame | pd.Series[Any] | Mapping[str, Any]"
+Row: TypeAlias = "pd.DataFrame | ArrowStream | pd.Series[Any] | Mapping[str, Any]"
 _USUAL_EVENTS = 20_000
 _MOST_EVENTS = 2e6
 
 
-def _as_frame(row: Row) -> pd.DataFrame:
-    frame = row if isinstance(row, pd.DataFrame) else pd.DataFrame([dict(row)])
-    if len(frame) != 1:
-        raise EbbstockError(f"This takes one SKU, but was given {len(frame)} rows. Select one, as in result.iloc[0].")
-    return with_named_index_as_columns(frame).reset_index(drop=True)
+def _as_table(row: Any) -> "pd.DataFrame | pa.Table":
+    if is_stream(row):
+        table = read_stream(row)
+    else:
+        frame = row if isinstance(row, pd.DataFrame) else pd.DataFrame([dict(row)])
+        table = with_named_index_as_columns(frame).reset_index(drop=True)
+    if len(table) != 1:
+        raise EbbstockError(
+            f"This takes one SKU, but was given {len(table)} rows. Select one, as in result[:1] or result.iloc[0]."
+        )
+    return table
 
 
 @dataclass(frozen=True)
@@ -47,7 +55,9 @@ class OneSku:
     @classmethod
     def read(cls, row: Row, columns: Sequence[schema.Column] = POLICY_INPUTS) -> "OneSku":
         """A user's row is an input like any other, and may spell its names and numbers in any way."""
-        return cls(next(Source(_as_frame(row), columns, Reading()).chunks(1)).cells(columns), recorded_options(row))
+        source = Source(table := _as_table(row), columns, Reading())
+        result = to_frame(table, source.metadata) if isinstance(table, pa.Table) else row
+        return cls(next(source.chunks(1)).cells(columns), recorded_options(result))
 
     @classmethod
     def of_result(cls, row: pd.DataFrame) -> "OneSku":
@@ -78,11 +88,11 @@ class OneSku:
 
 
 @takes(PathOptions)
-def sample_path(row: Row, *, duration: float | None = None, **given: Any) -> pd.DataFrame:
+def sample_path(row: Row, *, duration: float | None = None, **given: Any) -> Any:
     """A simulated stretch of one SKU's stock under its policy.
 
     Args:
-        row: One row of a result, as a Series, a dict or a DataFrame.
+        row: One row of a result, as a Series, a dict or a table.
         duration: In the row's time unit. By default, long enough to show a dozen orders and a few returns.
 
     Returns:
@@ -90,7 +100,8 @@ def sample_path(row: Row, *, duration: float | None = None, **given: Any) -> pd.
         Join them by straight lines.
     """
     options = PathOptions.among(given)
-    return path_of(OneSku.read(row).with_policy(), duration, options)
+    path = path_of(OneSku.read(row).with_policy(), duration, options)
+    return stream_like(row, pa.table(dict(path)), {}) if is_stream(row) else path
 
 
 def path_of(valid: Valid, duration: float | None, options: PathOptions) -> pd.DataFrame:

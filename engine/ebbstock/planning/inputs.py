@@ -11,8 +11,9 @@ import pyarrow as pa
 from ebbstock.arrays import Indices, Mask
 from ebbstock.columns import schema
 from ebbstock.columns.rows import Rows, rows_of
-from ebbstock.columns.source import Input, Source, read_defaults
+from ebbstock.columns.source import Source, read_defaults
 from ebbstock.errors import EbbstockError
+from ebbstock.formats.inputs import Input
 from ebbstock.formats.reading import Reading
 from ebbstock.history.cost_table import CostTable
 from ebbstock.history.exports.reader import LogReader, split_reading

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from ebbstock.columns import schema
 from ebbstock.columns.rows import Rows
-from ebbstock.columns.source import Input
+from ebbstock.formats.inputs import Input
 from ebbstock.formats.reading import Reading
 from ebbstock.formats.writers import result_metadata
 from ebbstock.history.estimate import Estimates, estimate_from_log

@@ -12,9 +12,10 @@ import pyarrow.compute as pc
 from ebbstock.arrays import Floats
 from ebbstock.columns import schema
 from ebbstock.columns.notes import Notes
-from ebbstock.columns.source import Input, read_value
+from ebbstock.columns.source import read_value
 from ebbstock.errors import EbbstockError, warn
 from ebbstock.formats.dates import date_of
+from ebbstock.formats.inputs import Input
 from ebbstock.formats.reading import Reading
 from ebbstock.formats.writers import result_metadata
 from ebbstock.history.estimate import Estimates

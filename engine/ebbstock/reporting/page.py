@@ -9,9 +9,9 @@ import jinja2
 import pandas as pd
 from plotly.offline import get_plotlyjs
 
-from ebbstock.columns.source import Input
 from ebbstock.columns.stored import read_result, recorded_options, to_frame
 from ebbstock.errors import EbbstockError
+from ebbstock.formats.inputs import Input
 from ebbstock.formats.writers import replacing
 from ebbstock.operations.diff import NEEDED, changes_between
 from ebbstock.options.commands import ReportOptions

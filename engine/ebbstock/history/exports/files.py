@@ -1,13 +1,11 @@
 """Each file of a log as lines with a date and a quantity, also where it has a column for each week or month."""
 
 import contextlib
-import os
 import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,10 +14,11 @@ import pyarrow.compute as pc
 
 from ebbstock.columns import schema
 from ebbstock.columns.headers import missing_column
-from ebbstock.columns.source import Chunk, Input, Source
+from ebbstock.columns.source import Chunk, Source
 from ebbstock.errors import EbbstockError, warn
 from ebbstock.formats.dates import depends_on_order, detect_date_order, month_number, read_date, read_period
 from ebbstock.formats.finding import find_files
+from ebbstock.formats.inputs import Input, is_path, parts_of
 from ebbstock.formats.numbers import Numbers, is_text
 from ebbstock.formats.reading import Reading, plain_name
 from ebbstock.history.exports import vocabulary
@@ -201,8 +200,8 @@ def _each_file(given: Input) -> list[Input]:
     if isinstance(given, pd.DataFrame):
         periods = {name: str for name, kind in given.dtypes.items() if isinstance(kind, pd.PeriodDtype)}
         return [given.astype(periods) if periods else given]
-    patterns: list[Any] = list(given) if isinstance(given, list | tuple) else [given]
-    if not patterns or not all(isinstance(pattern, str | os.PathLike) for pattern in patterns):
+    patterns = parts_of(given)
+    if not patterns or not all(map(is_path, patterns)):
         return [given]
     found = find_files(patterns)
     return [given] if any(found.values()) else list(found)

@@ -1,0 +1,61 @@
+"""Tables in memory, from any library that offers Arrow's C stream. None of those libraries is imported here."""
+
+import sys
+from collections.abc import Iterable, Mapping
+from typing import Any, Protocol
+
+import pyarrow as pa
+
+from ebbstock.errors import EbbstockError, one_line
+from ebbstock.formats.typed_sources import with_metadata
+
+
+class ArrowStream(Protocol):
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
+
+
+def is_pandas(given: object) -> bool:
+    return hasattr(type(given), "iloc") and hasattr(given, "columns")
+
+
+def is_stream(given: object) -> bool:
+    """pandas offers one too, but it has no room for a column of mixed types."""
+    return hasattr(type(given), "__arrow_c_stream__") and not hasattr(type(given), "iloc")
+
+
+def _is_polars(given: Any) -> bool:
+    polars = sys.modules.get("polars")
+    return polars is not None and isinstance(given, polars.DataFrame)
+
+
+def _with_metadata(table: pa.Table, metadata: Mapping[str, Any]) -> pa.Table:
+    return table.replace_schema_metadata(with_metadata(table.schema, metadata).metadata) if metadata else table
+
+
+def read_stream(given: Any) -> pa.Table:
+    """All of it, because a stream may run only once, and an input is gone through several times."""
+    if isinstance(given, pa.Table):
+        return given
+    try:
+        table = pa.RecordBatchReader.from_stream(given).read_all()
+    except (pa.ArrowException, OSError) as error:
+        raise EbbstockError(
+            f"Cannot read the {type(given).__name__} as a table ({one_line(error)}). "
+            "Give named columns of types that Arrow has."
+        ) from None
+    return _with_metadata(table, vars(given).get("attrs", {}).get("ebbstock") if _is_polars(given) else {})
+
+
+def stream_like(given: Any, table: pa.Table, metadata: Mapping[str, Any], unchanged: Iterable[str] = ()) -> Any:
+    """A result for Polars if `given` is from there, else for Arrow. Its `unchanged` columns are `given`'s very own."""
+    if _is_polars(given):
+        frame = sys.modules["polars"].DataFrame(table)
+        frame = frame.with_columns(given.get_column(name) for name in unchanged if name in given.columns)
+        # Polars has no metadata. This lasts as long as the frame is passed on as it is.
+        frame.attrs = {"ebbstock": metadata}
+        return frame
+    for name in unchanged if isinstance(given, pa.Table | pa.RecordBatch) else ():
+        if name in given.schema.names:
+            theirs = given.schema.names.index(name)
+            table = table.set_column(table.column_names.index(name), given.schema.field(theirs), given.column(theirs))
+    return _with_metadata(table, metadata)
