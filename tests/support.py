@@ -1,6 +1,9 @@
+import contextlib
 import re
+import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -143,3 +146,24 @@ def lumpy_log(count, days, drift=0.0, seed=0):
         "mean_return_size": lump,
     }
     return pd.concat(lines, ignore_index=True), pd.DataFrame({"sku": [f"S{i}" for i in range(count)], **truth})
+
+
+def wait_until(condition, process):
+    deadline = time.monotonic() + 300
+    while not condition():
+        assert process.poll() is None, process.stderr.read()
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+@contextlib.contextmanager
+def started(*arguments):
+    # A shell's background job ignores Ctrl-C, and its children would inherit that. They do not inherit a handler.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    with subprocess.Popen(
+        list(map(str, arguments)), stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as process:
+        try:
+            yield process
+        finally:
+            process.kill()

@@ -3,9 +3,7 @@
 import contextlib
 import json
 import signal
-import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pandas as pd
@@ -14,7 +12,7 @@ import pytest
 
 import ebbstock
 from ebbstock.operations.solve import Solve
-from support import COMMAND, cli, items, random_items
+from support import COMMAND, cli, items, random_items, started, wait_until
 
 ROWS = 600_000
 JOB = ("run", "job.toml", "--json")
@@ -31,27 +29,6 @@ def job(portfolio):
     Path("job.toml").write_text('input = "in.parquet"\noutput = "out.parquet"\nmax_failed = 0.01\n')
     portfolio[0].to_parquet("in.parquet")
     Path("out.parquet").write_text("earlier")
-
-
-def wait_until(condition, process):
-    deadline = time.monotonic() + 300
-    while not condition():
-        assert process.poll() is None, process.stderr.read()
-        assert time.monotonic() < deadline
-        time.sleep(0.005)
-
-
-@contextlib.contextmanager
-def started(*arguments):
-    # A shell's background job ignores Ctrl-C, and its children would inherit that. They do not inherit a handler.
-    signal.signal(signal.SIGINT, signal.default_int_handler)
-    with subprocess.Popen(
-        list(map(str, arguments)), stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
-    ) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
 
 
 @contextlib.contextmanager
