@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+import postgresql_server
+
 # Shared with the processes that tests start, and kept out of the user's own cache.
 os.environ.setdefault("EBBSTOCK_CACHE_DIR", str(Path(__file__).parents[1] / ".pytest_cache" / "compiled"))
 os.environ["JAX_NUMPY_RANK_PROMOTION"] = "raise"
@@ -19,3 +21,18 @@ def retail():
     if not folder.is_dir():
         pytest.skip("the Online Retail data is not in ../shared/data/online_retail; it is not part of the project")
     return folder
+
+
+@pytest.fixture(scope="session")
+def _server():
+    if (programs := postgresql_server.programs()) is None:
+        pytest.skip("PostgreSQL's server is not installed; on Debian it is the package postgresql")
+    with postgresql_server.running(programs) as server:
+        yield server
+
+
+@pytest.fixture
+def postgres(_server):
+    """An empty database on a real server, which a test may stop."""
+    _server.reset()
+    return _server

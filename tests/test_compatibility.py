@@ -13,7 +13,7 @@ import typer
 import ebbstock
 from ebbstock.cli.app import app
 from ebbstock.columns import schema
-from ebbstock.nightly.job_file import KEYS, LOG_KEYS
+from ebbstock.nightly.job_file import KEYS, LOG_KEYS, PUBLISH_KEYS
 from support import BASE_COST, COST, ROOT
 
 STORED = ROOT / "tests" / "format_1"
@@ -44,7 +44,8 @@ def interface():
         schema.PLANNED,
         schema.REPLANNED,
     )
-    return found | {"columns": sorted(set(schema.names(*groups))), "job keys": list(KEYS), "log keys": list(LOG_KEYS)}
+    keys = {"job keys": list(KEYS), "log keys": list(LOG_KEYS), "publish keys": list(PUBLISH_KEYS)}
+    return found | {"columns": sorted(set(schema.names(*groups)))} | keys
 
 
 def test_the_public_interface_is_as_pinned():

@@ -35,7 +35,7 @@ from ebbstock.options.commands import (
     TargetOptions,
 )
 from ebbstock.options.keywords import takes
-from ebbstock.options.reading import Reading
+from ebbstock.options.reading import DatabaseOptions, Reading
 from ebbstock.options.running import Selection
 from ebbstock.planning.inputs import read_inputs
 from ebbstock.planning.plan import estimates_for, make_plan
@@ -80,11 +80,13 @@ def _for_each_sku(given: Input, made: Estimates) -> Frame:
 
 
 def _row_by_row(frame: Input, operation: Operation, given: dict[str, Any]) -> Frame:
-    work = work_on(frame, operation, Reading.among(given), Selection.among(given).columns)
+    reading = Reading.among(given)
+    [table] = taken(DatabaseOptions.among(given), frame)
+    work = work_on(table, operation, reading, Selection.among(given).columns)
     return _same_rows(frame, collect(work), work.metadata)
 
 
-@takes(Solve, TargetOptions, Selection, Reading)
+@takes(Solve, TargetOptions, Selection, DatabaseOptions, Reading)
 def solve(frame: Input, **given: Any) -> Frame:
     """The best policy for each row, and what it costs. A bad row comes back as `invalid`, with a message.
 
@@ -104,7 +106,7 @@ def solve(frame: Input, **given: Any) -> Frame:
     return _row_by_row(frame, solve_for(given), given)
 
 
-@takes(Evaluate, Selection, Reading)
+@takes(Evaluate, Selection, DatabaseOptions, Reading)
 def evaluate(frame: Input, **given: Any) -> Frame:
     """What each row's policy costs, beside the cost of the best one.
 
@@ -117,7 +119,7 @@ def evaluate(frame: Input, **given: Any) -> Frame:
     return _row_by_row(frame, Evaluate.among(given), given)
 
 
-@takes(Simulate, Selection, Reading)
+@takes(Simulate, Selection, DatabaseOptions, Reading)
 def simulate(frame: Input, **given: Any) -> Frame:
     """Play each row's policy out until the standard error is at most `precision` times the cost.
 
@@ -130,7 +132,7 @@ def simulate(frame: Input, **given: Any) -> Frame:
     return _row_by_row(frame, Simulate.among(given), given)
 
 
-@takes(GridOptions, Solve, Selection, Reading)
+@takes(GridOptions, Solve, Selection, DatabaseOptions, Reading)
 def sweep(frame: "Input | None" = None, **given: Any) -> Frame:
     """Solve each row at every combination of the axes. An axis is a list of numbers, or text that spells a range.
 
@@ -141,11 +143,12 @@ def sweep(frame: "Input | None" = None, **given: Any) -> Frame:
         The columns of `solve` and one for each axis, with a row for each point. The last axis moves fastest.
     """
     grid, columns = GridOptions.among(given), Selection.among(given).columns
-    work = sweep_work(frame, grid, Solve.among(given), Reading.among(given), columns)
+    [base] = taken(DatabaseOptions.among(given), frame)
+    work = sweep_work(base, grid, Solve.among(given), Reading.among(given), columns)
     return _new_rows(frame, collect(work), work.metadata)
 
 
-@takes(EstimateOptions, LogOptions, Reading)
+@takes(EstimateOptions, LogOptions, DatabaseOptions, Reading)
 def estimate(log: Input, **given: Any) -> Frame:
     """Each SKU's demand and returns from a transaction log, joined to `costs` if that is given.
 
@@ -155,11 +158,13 @@ def estimate(log: Input, **given: Any) -> Frame:
     Returns:
         One row for each SKU, with its estimates and their evidence. Rates are per year unless `time_unit` is given.
     """
-    lines, options, log_options = taken(log, EstimateOptions.among(given), LogOptions.among(given))
+    lines, options, log_options = taken(
+        DatabaseOptions.among(given), log, EstimateOptions.among(given), LogOptions.among(given)
+    )
     return _for_each_sku(log, estimates_for(lines, options.costs, Reading.among(given), log_options, options))
 
 
-@takes(PlanOptions, LogOptions, Reading)
+@takes(PlanOptions, LogOptions, DatabaseOptions, Reading)
 def plan(log: Input, **given: Any) -> Frame:
     """From a transaction log and costs to each SKU's policy in whole units, and with `stock` to today's orders.
 
@@ -169,12 +174,14 @@ def plan(log: Input, **given: Any) -> Frame:
     Returns:
         One row for each SKU, with what there is to do first. Rates are per year unless `time_unit` is given.
     """
-    lines, options, log_options = taken(log, PlanOptions.among(given), LogOptions.among(given))
+    lines, options, log_options = taken(
+        DatabaseOptions.among(given), log, PlanOptions.among(given), LogOptions.among(given)
+    )
     inputs = read_inputs(lines, options.costs, options.stock, Reading.among(given), log_options)
     return _for_each_sku(log, make_plan(inputs, options))
 
 
-@takes(ReplayOptions, ReplanOptions, LogOptions, Reading)
+@takes(ReplayOptions, ReplanOptions, LogOptions, DatabaseOptions, Reading)
 def backtest(policies: Input, log: Input, **given: Any) -> Frame:
     """Replay each row's policy against the sales and returns in a log.
 
@@ -187,14 +194,14 @@ def backtest(policies: Input, log: Input, **given: Any) -> Frame:
         per the policies' time unit, or per year.
     """
     replay, replan, reading = ReplayOptions.among(given), ReplanOptions.among(given), Reading.among(given)
-    table, lines, log_options = taken(policies, log, LogOptions.among(given))
+    table, lines, log_options = taken(DatabaseOptions.among(given), policies, log, LogOptions.among(given))
     if replan.replan_every is not None:
         return _for_each_sku(policies, replan_through(table, lines, reading, log_options, replan, replay.seed))
     replayed = backtest_policies(table, lines, reading, log_options, replay.seed, replay.cap_disposals)
     return _same_rows(policies, *replayed)
 
 
-@takes(Reading)
+@takes(DatabaseOptions, Reading)
 def diff(old: Input, new: Input, **given: Any) -> Frame:
     """The SKUs that were added, removed, changed, broke or recovered between two results.
 
@@ -205,7 +212,8 @@ def diff(old: Input, new: Input, **given: Any) -> Frame:
     Returns:
         One row for each change, ranked by `money_at_stake`, in money per time unit.
     """
-    return _new_rows(old, compare(old, new, Reading.among(given)), result_metadata("diff", {}))
+    both = taken(DatabaseOptions.among(given), old, new)
+    return _new_rows(old, compare(*both, Reading.among(given)), result_metadata("diff", {}))
 
 
 @takes(Solve)

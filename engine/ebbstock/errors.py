@@ -1,12 +1,27 @@
 """What ebbstock raises and warns with."""
 
 import difflib
+import re
 import warnings
 from collections.abc import Iterable
+
+HIDDEN = "***"
+# In a URL, also after a path has lost one of its slashes, and as a setting.
+_PASSWORD = re.compile(
+    r"(\w\w:[/\\]+[^:/\s]*:)(?:\S*|(?!\d+\W)[^@/\n]*)(?=@)|(password\s*=\s*)(?:'[^']*'(?!\w)|[^\s&]+)", re.IGNORECASE
+)
+
+
+def without_passwords(text: str) -> str:
+    return _PASSWORD.sub(lambda found: (found[1] or found[2]) + HIDDEN, text)
 
 
 class EbbstockError(ValueError):
     """Bad usage, an unusable file or a failed write. The message names the cause and the remedy."""
+
+    def __init__(self, *args: object) -> None:
+        # Messages quote what users gave, and a connection string may have been given in place of anything.
+        super().__init__(*(without_passwords(each) if isinstance(each, str) else each for each in args))
 
 
 class EbbstockWarning(UserWarning):

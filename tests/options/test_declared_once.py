@@ -8,10 +8,12 @@ from ebbstock.cli.app import app
 from ebbstock.history.log_options import LogOptions
 from ebbstock.nightly.job_file import KEYS, LOG_KEYS
 from ebbstock.options import commands
+from ebbstock.options.reading import DatabaseOptions
 from support import items
 
 GROUPS = [
     ("solve", commands.SolveOptions, KEYS),
+    ("plan", DatabaseOptions, KEYS),
     ("sweep", commands.GridOptions, KEYS),
     ("evaluate", commands.EvaluateOptions, None),
     ("simulate", commands.SimulateOptions, None),

@@ -29,7 +29,7 @@ from ebbstock.options.commands import (
     SolveOptions,
     TargetOptions,
 )
-from ebbstock.options.reading import Reading
+from ebbstock.options.reading import DatabaseOptions, Reading
 from ebbstock.options.running import ClusterOptions, Selection
 from ebbstock.version import __version__
 
@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from ebbstock.execution.pipeline import Work
     from ebbstock.execution.summary import Summary
     from ebbstock.history.estimate import Estimates
+    from ebbstock.operations.operation import Operation
 
 UNUSABLE, TOO_MANY_FAILED, INTERRUPTED = 2, 3, 130
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
@@ -87,22 +88,43 @@ def _write(work: "Work", out: OutputOptions, cluster: ClusterOptions) -> None:
     _finish(summary, out)
 
 
-def _write_whole(made: "Estimates", out: OutputOptions, *inputs: object) -> None:
+def _row_by_row(
+    table: str,
+    operation: "Operation",
+    reading: Reading,
+    database: DatabaseOptions,
+    selection: Selection,
+) -> "Work":
+    from ebbstock.execution.pipeline import work_on
+    from ebbstock.formats.inputs import taken
+
+    return work_on(*taken(database, table), operation, reading, selection.columns)
+
+
+def _write_whole(made: "Estimates", out: OutputOptions) -> None:
     from ebbstock.execution.pipeline import write_whole
 
-    summary = write_whole(made.table, out.output, made.metadata, [path for path in inputs if path])
+    summary = write_whole(made.table, out.output, made.metadata, [source.files for source in made.sources])
     summary.notes += made.notes
     _finish(summary, out)
 
 
 @_command()
-def plan(log: shared.LogFile, out: OutputOptions, options: PlanOptions, reading: Reading, history: LogOptions) -> None:
+def plan(
+    log: shared.LogFile,
+    out: OutputOptions,
+    options: PlanOptions,
+    reading: Reading,
+    database: DatabaseOptions,
+    history: LogOptions,
+) -> None:
     """From a sales log to policies in whole units, and with --stock to today's orders."""
+    from ebbstock.formats.inputs import taken
     from ebbstock.planning.inputs import read_inputs
     from ebbstock.planning.plan import make_plan
 
-    made = make_plan(read_inputs(log, options.costs, options.stock, reading, history), options)
-    _write_whole(made, out, log, options.costs, options.stock, history.returns)
+    log, options, history = taken(database, log, options, history)
+    _write_whole(make_plan(read_inputs(log, options.costs, options.stock, reading, history), options), out)
 
 
 @_command(epilog=_describe_inputs())
@@ -112,14 +134,14 @@ def solve(
     solving: SolveOptions,
     target: TargetOptions,
     reading: Reading,
+    database: DatabaseOptions,
     cluster: ClusterOptions,
     selection: Selection,
 ) -> None:
     """Find the best policy for each row."""
-    from ebbstock.execution.pipeline import work_on
     from ebbstock.operations.target import solve_for
 
-    _write(work_on(table, solve_for(vars(solving) | vars(target)), reading, selection.columns), out, cluster)
+    _write(_row_by_row(table, solve_for(vars(solving) | vars(target)), reading, database, selection), out, cluster)
 
 
 @_command()
@@ -127,15 +149,15 @@ def evaluate(
     table: shared.Table,
     out: OutputOptions,
     reading: Reading,
+    database: DatabaseOptions,
     cluster: ClusterOptions,
     pricing: EvaluateOptions,
     selection: Selection,
 ) -> None:
     """Price the policies in INPUT, beside the best ones."""
-    from ebbstock.execution.pipeline import work_on
     from ebbstock.operations.evaluate import Evaluate
 
-    _write(work_on(table, Evaluate(**vars(pricing)), reading, selection.columns), out, cluster)
+    _write(_row_by_row(table, Evaluate(**vars(pricing)), reading, database, selection), out, cluster)
 
 
 @_command()
@@ -143,15 +165,15 @@ def simulate(
     table: shared.Table,
     out: OutputOptions,
     reading: Reading,
+    database: DatabaseOptions,
     cluster: ClusterOptions,
     simulating: SimulateOptions,
     selection: Selection,
 ) -> None:
     """Play the policies in INPUT out, event by event."""
-    from ebbstock.execution.pipeline import work_on
     from ebbstock.operations.simulate import Simulate
 
-    _write(work_on(table, Simulate(**vars(simulating)), reading, selection.columns), out, cluster)
+    _write(_row_by_row(table, Simulate(**vars(simulating)), reading, database, selection), out, cluster)
 
 
 @_command()
@@ -159,16 +181,18 @@ def sweep(
     out: OutputOptions,
     solving: SolveOptions,
     reading: Reading,
+    database: DatabaseOptions,
     cluster: ClusterOptions,
     grid: GridOptions,
     selection: Selection,
-    table: Annotated[Path | None, typer.Argument(metavar="[INPUT]", help="Base rows; without it, use --set.")] = None,
+    table: Annotated[str | None, typer.Argument(metavar="[INPUT]", help="Base rows; without it, use --set.")] = None,
 ) -> None:
     """Solve every combination of the axes."""
     from ebbstock.execution.grid import sweep_work
+    from ebbstock.formats.inputs import taken
     from ebbstock.operations.solve import Solve
 
-    _write(sweep_work(table, grid, Solve(**vars(solving)), reading, selection.columns), out, cluster)
+    _write(sweep_work(*taken(database, table), grid, Solve(**vars(solving)), reading, selection.columns), out, cluster)
 
 
 @_command()
@@ -176,57 +200,63 @@ def estimate(
     log: shared.LogFile,
     out: OutputOptions,
     reading: Reading,
+    database: DatabaseOptions,
     history: LogOptions,
     options: EstimateOptions,
 ) -> None:
     """Measure demand and returns from a transaction log, per year unless --time-unit says otherwise."""
+    from ebbstock.formats.inputs import taken
     from ebbstock.planning.plan import estimates_for
 
-    made = estimates_for(log, options.costs, reading, history, options)
-    _write_whole(made, out, log, options.costs, history.returns)
+    log, options, history = taken(database, log, options, history)
+    _write_whole(estimates_for(log, options.costs, reading, history, options), out)
 
 
 @_command()
 def backtest(
     policies: Annotated[
-        Path, typer.Argument(help="A result of solve, or your own policies; with --replan-every, costs.")
+        str, typer.Argument(help="A result of solve, or your own policies; with --replan-every, costs.")
     ],
     log: shared.LogFile,
     out: OutputOptions,
     reading: Reading,
+    database: DatabaseOptions,
     history: LogOptions,
     replay: ReplayOptions,
     replan: ReplanOptions,
 ) -> None:
     """Replay policies against a log's sales and returns. Rates are per year, unless the policies say otherwise."""
     from ebbstock.execution.pipeline import write_whole
+    from ebbstock.formats.inputs import taken
     from ebbstock.history.backtest import backtest_policies
 
+    policies, log, history = taken(database, policies, log, history)
     if replan.replan_every is not None:
         from ebbstock.planning.replanning import replan_through
 
-        made = replan_through(policies, log, reading, history, replan, replay.seed)
-        _write_whole(made, out, policies, log, history.returns)
+        _write_whole(replan_through(policies, log, reading, history, replan, replay.seed), out)
         return
     table, metadata = backtest_policies(policies, log, reading, history, replay.seed, replay.cap_disposals)
-    inputs = [path for path in (policies, log, history.returns) if path]
-    _finish(write_whole(table, out.output, metadata, inputs), out)
+    _finish(write_whole(table, out.output, metadata, [policies, log, history.returns]), out)
 
 
 @_command()
 def diff(
-    old: Annotated[Path, typer.Argument(help="The earlier result.")],
-    new: Annotated[Path, typer.Argument(help="The later result.")],
+    old: Annotated[str, typer.Argument(help="The earlier result.")],
+    new: Annotated[str, typer.Argument(help="The later result.")],
     reading: Reading,
+    database: DatabaseOptions,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="Write every change to this file.")] = None,
     json: shared.Json = False,
 ) -> None:
     """List what changed between two results, most money first."""
     from ebbstock.execution.pipeline import write_whole
     from ebbstock.execution.summary import Summary
+    from ebbstock.formats.inputs import taken
     from ebbstock.formats.writers import result_metadata
     from ebbstock.operations.diff import compare
 
+    old, new = taken(database, old, new)
     changes = compare(old, new, reading)
     summary = (
         write_whole(changes, output, result_metadata("diff", {}), [old, new]) if output else Summary().add(changes)
@@ -240,15 +270,16 @@ def diff(
 @_command()
 def report(
     result: Annotated[
-        Path, typer.Argument(help="A result of plan, solve, evaluate, simulate, sweep or a replanning backtest.")
+        str, typer.Argument(help="A result of plan, solve, evaluate, simulate, sweep or a replanning backtest.")
     ],
     output: Annotated[Path, typer.Option("--output", "-o", help="The .html file to write.")],
     options: ReportOptions,
+    database: DatabaseOptions,
 ) -> None:
     """Write one page that works offline: a portfolio, a grid or one SKU."""
     from ebbstock.reporting.page import report as write_report
 
-    display.say(f"Wrote {write_report(result, output, **vars(options))}.")
+    display.say(f"Wrote {write_report(result, output, **vars(options), **vars(database))}.")
 
 
 @_command()

@@ -14,10 +14,15 @@ from ebbstock.options.declaring import Form, Option, Options
 from ebbstock.options.running import Tolerance
 
 Output = Annotated[Path, typer.Option("--output", "-o", help="A .parquet, .csv or .xlsx file to write.")]
+# An input is text and not a Path, which would tidy the slashes of a query.
 Table = Annotated[
-    Path, typer.Argument(metavar="INPUT", help="A CSV, Parquet or .xlsx file, a glob, or a Parquet folder.")
+    str,
+    typer.Argument(
+        metavar="INPUT",
+        help="A CSV, Parquet or .xlsx file, a glob, a Parquet folder; with --database, a .sql file or 'sql:SELECT …'.",
+    ),
 ]
-LogFile = Annotated[Path, typer.Argument(metavar="LOG", help="Transactions, with the columns sku, date and quantity.")]
+LogFile = Annotated[str, typer.Argument(metavar="LOG", help="Transactions, with the columns sku, date and quantity.")]
 Json = Annotated[bool, typer.Option("--json", help="Also print the summary as JSON on standard output.")]
 
 
@@ -52,7 +57,7 @@ _TYPES: dict[Form, Any] = {
     Form.NUMBER: float,
     Form.WHOLE: int,
     Form.DATE: str,
-    Form.TABLE: Path,
+    Form.TABLE: str,
     Form.NAMES: str,
     Form.PAIRS: list[str],
     Form.RULES: list[str],
@@ -75,7 +80,8 @@ class OutputOptions(Tolerance):
 def _as_flag(option: Option, heading: str | None) -> inspect.Parameter:
     kind: Any = Literal[option.choices] if option.choices else _TYPES[option.form]
     default = None if option.form in _PARSERS else option.default
-    flag = typer.Option(option.flag, help=option.help, metavar=option.metavar, rich_help_panel=heading)
+    metavar = "TABLE" if option.form is Form.TABLE else option.metavar
+    flag = typer.Option(option.flag, help=option.help, metavar=metavar, rich_help_panel=heading)
     annotation: Any = Annotated[kind | None if default is None else kind, flag]
     return inspect.Parameter(option.name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 

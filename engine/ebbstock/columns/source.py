@@ -16,11 +16,12 @@ from ebbstock.columns.rows import Cells, cells_of
 from ebbstock.columns.schema import Column
 from ebbstock.errors import EbbstockError, require_one_of, warn
 from ebbstock.formats.arrow_types import common_type
+from ebbstock.formats.databases.snapshot import Snapshot
 from ebbstock.formats.dates import read_dates
 from ebbstock.formats.files import InputFile
 from ebbstock.formats.finding import find_files
 from ebbstock.formats.frames import is_pandas, is_stream, read_stream
-from ebbstock.formats.inputs import Input, is_path, parts_of
+from ebbstock.formats.inputs import Input, parts_of, paths_among
 from ebbstock.formats.numbers import Numbers, read_number, read_numbers
 from ebbstock.formats.reading import LINE_PROBLEM, RawTable, Reading
 from ebbstock.formats.typed_sources import open_arrow, open_frame
@@ -81,6 +82,7 @@ class Source:
         for name in reading.mapping:
             require_one_of("column to --map", name, self.known)
         self._files: list[InputFile] = []
+        self._snapshots: list[Snapshot] = []
         tables = self._open(given, reading)
         self.files: list[Path] = [file.path for file in self._files]
         self.label = tables[0].label
@@ -100,8 +102,9 @@ class Source:
             return [open_frame(given)]
         if is_stream(given):
             return [open_arrow(read_stream(given))]
-        patterns = parts_of(given)
-        if not patterns or not all(map(is_path, patterns)):
+        parts, patterns = parts_of(given), paths_among([given])
+        self._snapshots = [part for part in parts if isinstance(part, Snapshot)]
+        if not parts or len(patterns) + len(self._snapshots) < len(parts):
             raise EbbstockError(
                 f"Cannot read a {type(given).__name__}. Give a pandas DataFrame, a path, a list of paths, "
                 "or anything that offers Arrow's C stream, such as a Polars DataFrame."
@@ -111,7 +114,7 @@ class Source:
             InputFile(path, constants, reading, expected, schema.is_own_table)
             for path, constants in find_files(patterns).items()
         ]
-        return [file.table for file in self._files]
+        return [each.table for each in self._opened]
 
     def _shared_types(self) -> dict[str, pa.DataType | None]:
         """None for a known column that is read later, by its own rules."""
@@ -136,9 +139,13 @@ class Source:
             return pa.string()
         return pa.string() if pa.types.is_null(kind) and any(part.is_untyped(name) for part in parts) else kind
 
+    @property
+    def _opened(self) -> list[InputFile | Snapshot]:
+        return [*self._files, *self._snapshots]
+
     @cached_property
     def fingerprints(self) -> list[dict[str, Any]]:
-        return [file.fingerprint() for file in self._files]
+        return [each.fingerprint() for each in self._opened]
 
     def count_rows(self) -> int:
         """Exactly, which for a text file takes a pass over it."""

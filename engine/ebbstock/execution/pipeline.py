@@ -18,7 +18,7 @@ from ebbstock.errors import EbbstockError, require_one_of, warn
 from ebbstock.execution.summary import SUMMARISED, Summary
 from ebbstock.execution.workspace import Workspace, load_part, save_part, workspace_for
 from ebbstock.formats.finding import find_files
-from ebbstock.formats.inputs import Input
+from ebbstock.formats.inputs import Input, paths_among
 from ebbstock.formats.reading import Reading
 from ebbstock.formats.writers import check_fits, check_spares, result_metadata, write_tables
 from ebbstock.operations.operation import Operation
@@ -173,7 +173,7 @@ def write(work: Work, output: Path, execution: Execution) -> Summary:
 def write_whole(table: pa.Table, output: Path, metadata: dict[str, Any], inputs: Sequence[Any]) -> Summary:
     """For results that are not made chunk by chunk."""
     check_fits(output, len(table))
-    check_spares(output, find_files(inputs))
+    check_spares(output, find_files(paths_among(inputs)))
     with workspace_for(output) as space:
         write_tables(output, [table], metadata, space.scratch)
     return Summary().add(table)

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from ebbstock.formats.numbers import as_text, cell_text, is_text
 from ebbstock.units import DAYS_PER_UNIT
 
+DIGITS_IN_A_FLOAT = 15
 _BINARY = (pa.types.is_binary, pa.types.is_large_binary, pa.types.is_fixed_size_binary, pa.types.is_binary_view)
 _LIST_VIEWS = (pa.types.is_list_view, pa.types.is_large_list_view)
 
@@ -20,7 +21,7 @@ def _is_extension(kind: pa.DataType) -> bool:
     return isinstance(kind, pa.BaseExtensionType)
 
 
-def _is_binary(kind: pa.DataType) -> bool:
+def is_binary(kind: pa.DataType) -> bool:
     return any(test(kind) for test in _BINARY)
 
 
@@ -46,7 +47,7 @@ def readable_type(kind: pa.DataType) -> pa.DataType:
     """For a column that is read as numbers, dates or ids."""
     if pa.types.is_dictionary(kind) or pa.types.is_run_end_encoded(kind):
         return readable_type(kind.value_type)
-    if _is_extension(kind) or _is_binary(kind) or pa.types.is_string_view(kind):
+    if _is_extension(kind) or is_binary(kind) or pa.types.is_string_view(kind):
         return pa.string()
     if pa.types.is_interval(kind):
         return pa.duration("us")
@@ -96,7 +97,7 @@ def _to_text(cells: Any) -> Any:
     if _is_extension(kind) and kind.extension_name.startswith("pandas."):
         values = cells.to_pandas()
         return pa.array(values.astype(str).to_numpy(object), pa.string(), mask=values.isna().to_numpy())
-    if _is_extension(kind) or _is_binary(kind) or pa.types.is_nested(kind) or pa.types.is_interval(kind):
+    if _is_extension(kind) or is_binary(kind) or pa.types.is_nested(kind) or pa.types.is_interval(kind):
         return pa.array(map(_spelt, cells.to_pylist()), pa.string())
     return pc.cast(cells, pa.string()) if is_text(kind) else as_text(cells)
 
@@ -115,6 +116,9 @@ def convert(cells: Any, kind: pa.DataType | None) -> Any:
     if pa.types.is_float16(cells.type):
         # As the decimal that it prints as, like a float32.
         return convert(pa.array(cells.to_numpy(zero_copy_only=False).astype(str).astype(np.float64)), kind)
+    if pa.types.is_decimal(cells.type) and pa.types.is_floating(kind):
+        # Arrow's own cast can miss the nearest float.
+        return pc.cast(pc.cast(cells, pa.string()), kind)
     if pa.types.is_string(kind):
         return _to_text(cells)
     if pa.types.is_interval(cells.type):

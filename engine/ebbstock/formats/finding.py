@@ -65,6 +65,8 @@ def _partition(folder: Path) -> Partition:
 def find_files(patterns: Iterable[str | os.PathLike[str]]) -> dict[Path, Partition]:
     """Each file once. Folder names become columns below the folder that all inputs share, and anywhere in a glob."""
     paths, found = list(map(Path, patterns)), dict[str, tuple[Path, Partition]]()
+    if not paths:
+        return {}
     shared = _partition(paths[0] if paths[0].is_dir() else paths[0].parent).items()
     for path in paths[1:]:
         shared &= _partition(path if path.is_dir() else path.parent).items()  # type: ignore[assignment]

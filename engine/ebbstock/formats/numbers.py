@@ -57,6 +57,12 @@ def cell_text(cell: Any) -> str:
     return str(cell)
 
 
+def floats_as_cells(floats: Any) -> Any:
+    """`cell_text` for a whole column."""
+    text = as_text(floats)
+    return pc.if_else(pc.match_substring(text, "."), pc.binary_join_element_wise(_TYPED, text, ""), text)
+
+
 def is_text(kind: pa.DataType) -> bool:
     if pa.types.is_dictionary(kind):
         return is_text(kind.value_type)

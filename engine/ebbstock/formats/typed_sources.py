@@ -1,7 +1,7 @@
 """Sources whose columns have types of their own: Parquet files, Arrow tables and DataFrames."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
@@ -38,7 +38,7 @@ def _counted_indexes(schema: pa.Schema, rows: int) -> dict[str, range]:
     return {str(name): ids for name, ids in found.items() if name and name not in schema.names and len(ids) == rows}
 
 
-def _open_typed(label: str, schema: pa.Schema, rows: int, read: Callable[[], Iterator[Any]]) -> RawTable:
+def _open_typed(label: str, schema: pa.Schema, rows: int, read: Callable[[], Batches]) -> RawTable:
     kept = [i for i, name in enumerate(schema.names) if not name.startswith("__index_level_")]
     indexes = _counted_indexes(schema, rows)
 
@@ -54,13 +54,14 @@ def _open_typed(label: str, schema: pa.Schema, rows: int, read: Callable[[], Ite
     return RawTable(label, header, types, batches, rows, metadata=_stored_metadata(label, schema))
 
 
-def open_parquet(path: Path) -> RawTable:
-    def read() -> Iterator[pa.RecordBatch]:
-        # With a buffer, pages are read as they are needed, so one giant row group takes no more memory than many.
-        with pq.ParquetFile(path, pre_buffer=False, buffer_size=1 << 20) as file:
-            yield from file.iter_batches(_BATCH_ROWS, use_threads=False)
+def parquet_tables(path: Path) -> Batches:
+    # With a buffer, pages are read as they are needed, so one giant row group takes no more memory than many.
+    with pq.ParquetFile(path, pre_buffer=False, buffer_size=1 << 20) as file:
+        yield from (pa.Table.from_batches([batch]) for batch in file.iter_batches(_BATCH_ROWS, use_threads=False))
 
-    return _open_typed(str(path), pq.read_schema(path), pq.read_metadata(path).num_rows, read)
+
+def open_parquet(path: Path) -> RawTable:
+    return _open_typed(str(path), pq.read_schema(path), pq.read_metadata(path).num_rows, lambda: parquet_tables(path))
 
 
 def open_arrow(table: pa.Table) -> RawTable:

@@ -8,6 +8,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from decimal import Decimal
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ import pyarrow.csv
 import pyarrow.parquet as pq
 
 from ebbstock.errors import EbbstockError, one_line
-from ebbstock.formats.arrow_types import convert, readable_type
+from ebbstock.formats.arrow_types import DIGITS_IN_A_FLOAT, convert, readable_type
 from ebbstock.formats.format_version import FORMAT_VERSION
 from ebbstock.formats.numbers import is_text
 from ebbstock.formats.planner_sheet import lay_out
@@ -97,9 +98,17 @@ def _write_csv(path: Path, schema: pa.Schema, tables: Iterable[pa.Table], _: Map
             shutil.copyfileobj(source, file)
 
 
+def _is_sheet_number(value: Any) -> bool:
+    """A spreadsheet keeps 15 digits, so a longer integer or decimal goes in as text."""
+    if isinstance(value, Decimal):
+        return abs(value) < 10**DIGITS_IN_A_FLOAT and Decimal(f"{value:.{DIGITS_IN_A_FLOAT}g}") == value
+    if type(value) is int:
+        return bool(abs(value) < 10**DIGITS_IN_A_FLOAT)
+    return isinstance(value, float) and math.isfinite(value)
+
+
 def _write_cell(sheet: Any, row: int, column: int, value: Any) -> None:
-    # A spreadsheet keeps 15 digits, so a longer integer goes in as text.
-    if (type(value) is int and abs(value) < 10**15) or (isinstance(value, float) and math.isfinite(value)):
+    if _is_sheet_number(value):
         sheet.write_number(row, column, value)
     elif len(str(value)) > _SHEET_CELL:
         raise EbbstockError(

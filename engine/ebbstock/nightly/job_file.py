@@ -7,7 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ebbstock.errors import EbbstockError, require_one_of
+from ebbstock.errors import HIDDEN, EbbstockError, require_one_of, without_passwords
+from ebbstock.formats.databases.address import address_of
+from ebbstock.formats.databases.connection import TableName
+from ebbstock.formats.databases.publishing import Destination
+from ebbstock.formats.databases.queries import is_inline_query
 from ebbstock.formats.files import read_errors
 from ebbstock.formats.format_version import FORMAT_VERSION
 from ebbstock.formats.reading import Reading
@@ -16,6 +20,7 @@ from ebbstock.operations.solve import Solve
 from ebbstock.operations.target import solve_for
 from ebbstock.options.commands import FittingOptions, GridOptions, PlanOptions, StockOptions, TargetOptions
 from ebbstock.options.declaring import Form, Options
+from ebbstock.options.reading import DatabaseOptions
 from ebbstock.options.running import ClusterOptions, Selection, Tolerance
 
 Group = TypeVar("Group", bound=Options)
@@ -26,7 +31,7 @@ _IN_TOML: dict[Form, tuple[str, tuple[type, ...]]] = {
     Form.NUMBER: ("a number", (int, float)),
     Form.WHOLE: ("a whole number", (int,)),
     Form.DATE: ("a date", (str, datetime.date, datetime.datetime)),
-    Form.TABLE: ("a path or a list of paths", (str, list)),
+    Form.TABLE: ("a path or a query, or a list of them", (str, list)),
     Form.NAMES: ("a list of column names", (list,)),
     Form.PAIRS: ("a table", (dict,)),
     Form.RULES: ("a table", (dict,)),
@@ -44,17 +49,22 @@ KEYS = {
     "report": Form.FLAG,
     "plan": Form.FLAG,
     "log": Form.PAIRS,
+    "publish": Form.PAIRS,
+    **_keys_of(DatabaseOptions),
     **_keys_of(Solve, TargetOptions, StockOptions, Reading, GridOptions, Selection, Tolerance, ClusterOptions),
 }
 LOG_KEYS = {"input": Form.TABLE, **_keys_of(FittingOptions, LogOptions)}
+PUBLISH_KEYS = {"table": Form.TEXT, "schema": Form.TEXT, **_keys_of(DatabaseOptions)}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Job:
     path: Path
-    settings: dict[str, Any]  # as written, for the manifest
-    inputs: list[Path] | None
+    settings: dict[str, Any]  # as written, but for passwords
+    inputs: list[Path | str] | None  # text is a query
+    database: DatabaseOptions
     output: Path
+    destination: Destination | None
     report: bool
     plan: PlanOptions | None
     operation: Solve
@@ -63,7 +73,7 @@ class Job:
     selection: Selection
     tolerance: Tolerance
     cluster: ClusterOptions
-    log_inputs: list[Path] | None
+    log_inputs: list[Path | str] | None
     log_options: LogOptions
     fitting: FittingOptions
 
@@ -72,12 +82,20 @@ class Job:
         return bool(self.grid.vary or self.grid.scale)
 
 
+def _fit_to_record(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: HIDDEN if key.lower() == "password" else _fit_to_record(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return list(map(_fit_to_record, value))
+    return without_passwords(value) if isinstance(value, str) else value
+
+
 def _check_keys(table: dict[str, Any], allowed: dict[str, Form], where: str) -> None:
     for key, value in table.items():
         require_one_of(f"key of {where}", key, allowed)
         description, types = _IN_TOML[allowed[key]]
         if type(value) not in types or (isinstance(value, list) and not all(isinstance(item, str) for item in value)):
-            raise EbbstockError(f"{where}: {key} is {value!r}. Give {description}.")
+            raise EbbstockError(f"{where}: {key} is {_fit_to_record(value)!r}. Give {description}.")
 
 
 def _parse(path: Path) -> dict[str, Any]:
@@ -111,6 +129,18 @@ def _check_planning(settings: dict[str, Any], path: Path) -> None:
         raise EbbstockError(f"{path}: a plan does not take {', '.join(sorted(unused))}. Leave that out.")
 
 
+def _destination(settings: dict[str, Any], path: Path) -> Destination | None:
+    if (publish := settings.get("publish")) is None:
+        return None
+    _check_keys(publish, PUBLISH_KEYS, f"[publish] in {path}")
+    name = TableName(publish.get("table", ""), publish.get("schema"))
+    if "" in name or "\0" in name.quoted:
+        raise EbbstockError(f'[publish] in {path} has an empty or unusable name. Give one as in table = "orders".')
+    if (database := publish.get("database", settings.get("database"))) is None:
+        raise EbbstockError(f'[publish] in {path} names no database. Add a line such as database = "env:SHOP".')
+    return Destination(address_of(database, path.parent), name)
+
+
 def read_job(path: Path) -> Job:
     settings = _parse(path)
     version = settings.get("format_version", FORMAT_VERSION)
@@ -128,9 +158,11 @@ def read_job(path: Path) -> Job:
 
     _check_planning(settings, path)
 
-    def paths(given: Any) -> list[Path] | None:
+    def paths(given: Any) -> list[Path | str] | None:
         names = [given] if isinstance(given, str) else given
-        return None if given is None else [_beside(path.parent, name) for name in names]
+        return (
+            None if given is None else [name if is_inline_query(name) else _beside(path.parent, name) for name in names]
+        )
 
     def options(group: type[Group], table: dict[str, Any]) -> Group:
         given = [each for each in group.declared() if each.key in table]
@@ -139,7 +171,9 @@ def read_job(path: Path) -> Job:
     log = settings.get("log", {})
     job = Job(
         path=path,
-        settings=settings,
+        settings=_fit_to_record(settings),
+        database=options(DatabaseOptions, settings),
+        destination=_destination(settings, path),
         inputs=paths(settings.get("input")),
         output=path.parent / settings["output"],
         report=settings.get("report", False),

@@ -8,10 +8,12 @@ import os
 import shutil
 import time
 from collections.abc import Callable, Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
 import pandas as pd
+import pyarrow.parquet as pq
 
 from ebbstock.columns.source import Source
 from ebbstock.columns.stored import read_result, to_frame
@@ -22,7 +24,9 @@ from ebbstock.execution.pipeline import Execution, Work, versions, write_in
 from ebbstock.execution.summary import Summary
 from ebbstock.execution.workspace import Workspace, workspace_for
 from ebbstock.formats.format_version import FORMAT_VERSION
+from ebbstock.formats.inputs import taken
 from ebbstock.formats.reading import Reading
+from ebbstock.formats.typed_sources import parquet_tables
 from ebbstock.formats.writers import check_fits, check_spares, replacing, result_metadata, write_tables
 from ebbstock.nightly.job_file import Job, read_job
 from ebbstock.operations.diff import compare, require_one_time_unit
@@ -68,7 +72,7 @@ def _prepare(job: Job) -> tuple[Work, list[dict[str, Any]], list[str]]:
         failures_lack="demand_rate",
     )
     work = _work(job, estimated)
-    check_spares(job.output, [Path(file["path"]) for file in fingerprints])
+    check_spares(job.output, [file for source in estimates.sources for file in source.files])
     # The estimates are no file, so what they came from has to decide whether chunks can be reused.
     origin = {"inputs": [file["sha256"] for file in fingerprints], "options": options}
     return dataclasses.replace(work, options=work.options | {"estimated_from": origin}), fingerprints, estimates.notes
@@ -104,11 +108,6 @@ def _compare_with_latest(job: Job, result: Path, time_unit: str | None, summary:
     return to_frame(changes)
 
 
-def _publish(source: Path, target: Path, space: Workspace) -> None:
-    with replacing(target, space.scratch) as draft:
-        shutil.copyfile(source, draft)
-
-
 @contextlib.contextmanager
 def _timed(timings: dict[str, float], name: str) -> Iterator[None]:
     start = time.perf_counter()
@@ -119,30 +118,64 @@ def _timed(timings: dict[str, float], name: str) -> Iterator[None]:
 class _Made(NamedTuple):
     summary: Summary
     fingerprints: list[dict[str, Any]]
-    options: dict[str, Any]
+    metadata: dict[str, Any]
+
+
+def _with_snapshots(job: Job) -> Job:
+    names = ("inputs", "log_inputs", "plan", "log_options")
+    tables = taken(job.database, *(getattr(job, name) for name in names), folder=job.path.parent)
+    return dataclasses.replace(job, **dict(zip(names, tables, strict=True)))
 
 
 def _solve(
     job: Job, space: Workspace, result: Path, timings: dict[str, float], execution: Execution, watch: Watcher
 ) -> _Made:
     with _timed(timings, "read"):
-        work, fingerprints, notes = _prepare(job)
+        work, fingerprints, notes = _prepare(_with_snapshots(job))
+    check_fits(job.output, work.rows)
     with _timed(timings, "solve"), watch(work) as on_progress:
         summary = write_in(space, work, result, dataclasses.replace(execution, on_progress=on_progress))
     summary.notes += notes
-    return _Made(summary, fingerprints, work.metadata["options"])
+    return _Made(summary, fingerprints, work.metadata)
 
 
 def _plan(job: Job, space: Workspace, result: Path, timings: dict[str, float]) -> _Made:
-    assert job.plan is not None and job.log_inputs is not None
     with _timed(timings, "read"):
+        job = _with_snapshots(job)
+        assert job.plan is not None and job.log_inputs is not None
         inputs = read_inputs(job.log_inputs, job.inputs, job.plan.stock, job.reading, job.log_options)
         fingerprints = [file for source in inputs.sources for file in source.fingerprints]
-    check_spares(job.output, [Path(file["path"]) for file in fingerprints])
+    check_spares(job.output, [file for source in inputs.sources for file in source.files])
     with _timed(timings, "solve"):
         plan = make_plan(inputs, job.plan)
         write_tables(result, [plan.table], plan.metadata, space.scratch)
-    return _Made(Summary(notes=plan.notes).add(plan.table), fingerprints, plan.metadata["options"])
+    return _Made(Summary(notes=plan.notes).add(plan.table), fingerprints, plan.metadata)
+
+
+def _write_as(result: Path, typed: Path, metadata: dict[str, Any]) -> None:
+    write_tables(result, chain([pq.read_schema(typed).empty_table()], parquet_tables(typed)), metadata)
+
+
+def _is_good(job: Job, summary: Summary) -> bool:
+    good = summary.rows > 0 and summary.within(job.tolerance.max_failed)
+    if not good:
+        reason = "too many rows failed" if summary.rows else "the input has no rows"
+        summary.notes.append(f"{job.output} was not updated, because {reason}.")
+    if job.destination:
+        summary.notes.append(f"{'Published' if good else 'Nor was'} {job.destination}.")
+    return good
+
+
+@contextlib.contextmanager
+def _publishing(job: Job, result: Path, typed: Path, space: Workspace) -> Iterator[None]:
+    """Files are copied first and renamed last, so that a full disk or a lost server leaves all outputs as they were."""
+    copies = {result: job.output} | ({result.with_name(_REPORT): job.output.with_suffix(".html")} if job.report else {})
+    with contextlib.ExitStack() as stack:
+        for source, target in copies.items():
+            shutil.copyfile(source, stack.enter_context(replacing(target, space.scratch)))
+        if job.destination:
+            job.destination.publish(typed)
+        yield
 
 
 def run_job(job: Job, execution: Execution, watch: Watcher) -> tuple[dict[str, Any], Summary]:
@@ -155,26 +188,30 @@ def run_job(job: Job, execution: Execution, watch: Watcher) -> tuple[dict[str, A
 
     with workspace_for(job.output) as space:
         draft = space.scratch / "run"
-        result = draft / _result_name(job)
-        made = _plan(job, space, result, timings) if job.plan else _solve(job, space, result, timings, execution, watch)
-        summary, fingerprints, options = made
+        typed = result = draft / _result_name(job)
+        if job.destination:
+            job.destination.check()
+            # A table needs the types that a CSV file or a workbook loses.
+            typed = result if result.suffix.lower() == ".parquet" else space.scratch / "typed.parquet"
+        made = _plan(job, space, typed, timings) if job.plan else _solve(job, space, typed, timings, execution, watch)
+        summary, options = made.summary, made.metadata["options"]
+        if typed != result:
+            _write_as(result, typed, made.metadata)
         with _timed(timings, "diff"):
             changes = _compare_with_latest(job, result, options["time_unit"], summary)
         if job.report:
             with _timed(timings, "report"):
                 write_report(read_result(result), draft / _REPORT, job.output.name, changes)
 
-        good = summary.rows > 0 and summary.within(job.tolerance.max_failed)
-        if not good:
-            reason = "too many rows failed" if summary.rows else "the input has no rows"
-            summary.notes.append(f"{job.output} was not updated, because {reason}.")
+        good = _is_good(job, summary)
         manifest = {
             "format_version": FORMAT_VERSION,
             "job": str(job.path),
             "started": started.isoformat(),
             "good": good,
             "result": str(folder / result.name),
-            "inputs": fingerprints,
+            "published": job.destination.recorded if job.destination and good else None,
+            "inputs": made.fingerprints,
             "versions": versions(),
             "settings": job.settings,
             "options": options,
@@ -185,11 +222,8 @@ def run_job(job: Job, execution: Execution, watch: Watcher) -> tuple[dict[str, A
         with replacing(draft / _MANIFEST) as path:
             path.write_text(text + "\n", encoding="utf-8")
         folder.parent.mkdir(exist_ok=True)
-        draft.rename(folder)
-        if good:
-            if job.report:
-                _publish(folder / _REPORT, job.output.with_suffix(".html"), space)
-            _publish(folder / result.name, job.output, space)
+        with _publishing(job, result, typed, space) if good else contextlib.nullcontext():
+            draft.rename(folder)
     return json.loads(text), summary
 
 

@@ -16,7 +16,7 @@ class Form(Enum):
     NUMBER = auto()
     WHOLE = auto()
     DATE = auto()
-    TABLE = auto()  # an input: a path, several, or in Python a table in memory
+    TABLE = auto()  # an input: a path or a query, several, or in Python a table in memory
     NAMES = auto()  # of columns
     PAIRS = auto()  # a value for each of some columns
     RULES = auto()  # a value or several for each of some columns

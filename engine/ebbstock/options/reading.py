@@ -35,3 +35,16 @@ class Reading(Options):
             raise EbbstockError(
                 f"The delimiter {self.delimiter!r} is not one character. Use one such as ';', or 'tab'."
             )
+
+
+@dataclass(frozen=True)
+class DatabaseOptions(Options):
+    """Apart from `Reading`, which is recorded with a result, because a connection string may hold a password."""
+
+    heading = "Reading"
+
+    database: str | None = option(
+        None,
+        "Where queries run: postgresql://USER@HOST/NAME, sqlite:///FILE, or env:VARIABLE for one that holds either.",
+        metavar="ADDRESS",
+    )

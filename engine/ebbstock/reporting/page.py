@@ -11,11 +11,12 @@ from plotly.offline import get_plotlyjs
 
 from ebbstock.columns.stored import read_result, recorded_options, to_frame
 from ebbstock.errors import EbbstockError
-from ebbstock.formats.inputs import Input
+from ebbstock.formats.inputs import Input, taken
 from ebbstock.formats.writers import replacing
 from ebbstock.operations.diff import NEEDED, changes_between
 from ebbstock.options.commands import ReportOptions
 from ebbstock.options.keywords import takes
+from ebbstock.options.reading import DatabaseOptions
 from ebbstock.reporting.grid import axes_of, grid_page
 from ebbstock.reporting.parts import LONGEST_TEXT, Page, Section
 from ebbstock.reporting.portfolio import portfolio_page
@@ -73,7 +74,7 @@ def write_report(
         draft.write_text(_render(page, name), encoding="utf-8")
 
 
-@takes(ReportOptions)
+@takes(ReportOptions, DatabaseOptions)
 def report(result: Input, output: str | os.PathLike[str], **given: Any) -> Path:
     """Write one page that works offline: a portfolio, a grid or one `sku`. It needs the `report` extra.
 
@@ -85,12 +86,13 @@ def report(result: Input, output: str | os.PathLike[str], **given: Any) -> Path:
         The path of the page.
     """
     options = ReportOptions.among(given)
-    sku, location, previous = options.sku, options.location, options.previous
+    sku, location = options.sku, options.location
     path = Path(output)
     if path.suffix.lower() not in (".html", ".htm"):
         raise EbbstockError(f"Cannot write a report to {path}. Name a file that ends in .html.")
     if location is not None and sku is None:
         raise EbbstockError("--location only narrows --sku. Give both.")
+    result, previous = taken(DatabaseOptions.among(given), result, options.previous)
     frame = read_result(result, needs=() if previous is None else NEEDED)
     changes = None if previous is None else to_frame(changes_between(read_result(previous, needs=NEEDED), frame))
     write_report(frame, path, Path(frame.attrs["label"]).name, changes, None if sku is None else str(sku), location)

@@ -18,7 +18,7 @@ from ebbstock.columns.source import Chunk, Source
 from ebbstock.errors import EbbstockError, warn
 from ebbstock.formats.dates import depends_on_order, detect_date_order, month_number, read_date, read_period
 from ebbstock.formats.finding import find_files
-from ebbstock.formats.inputs import Input, is_path, parts_of
+from ebbstock.formats.inputs import Input, is_path, parts_of, paths_among
 from ebbstock.formats.numbers import Numbers, is_text
 from ebbstock.formats.reading import Reading, plain_name
 from ebbstock.history.exports import vocabulary
@@ -200,11 +200,10 @@ def _each_file(given: Input) -> list[Input]:
     if isinstance(given, pd.DataFrame):
         periods = {name: str for name, kind in given.dtypes.items() if isinstance(kind, pd.PeriodDtype)}
         return [given.astype(periods) if periods else given]
-    patterns = parts_of(given)
-    if not patterns or not all(map(is_path, patterns)):
+    found = find_files(paths_among([given]))
+    if any(found.values()) or not (parts := parts_of(given)):
         return [given]
-    found = find_files(patterns)
-    return [given] if any(found.values()) else list(found)
+    return [*found, *(part for part in parts if not is_path(part))]
 
 
 def _open_returns(given: Input, reading: Reading, options: LogOptions) -> LogFile:
@@ -217,11 +216,15 @@ def _open_returns(given: Input, reading: Reading, options: LogOptions) -> LogFil
     return LogFile(given, reading, options, of_returns=True)
 
 
+def _identity(part: Input) -> object:
+    return part.resolve() if isinstance(part, Path) else id(part)
+
+
 def open_log(given: Input, reading: Reading, options: LogOptions) -> list[LogFile]:
     """Files of returns come last. One that the log's own glob also matches is read once."""
     returns = [] if options.returns is None else _each_file(options.returns)
-    taken = {path.resolve() for path in returns if isinstance(path, Path)}
-    sales = [part for part in _each_file(given) if not (isinstance(part, Path) and part.resolve() in taken)]
+    taken = set(map(_identity, returns))
+    sales = [part for part in _each_file(given) if _identity(part) not in taken]
     if not sales:
         raise EbbstockError("--returns names the log itself. To mark some of its lines, use --returns-when.")
     files = [LogFile(part, reading, options) for part in sales]

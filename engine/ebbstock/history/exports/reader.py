@@ -18,7 +18,7 @@ from ebbstock.columns.rows import Rows, read_rows
 from ebbstock.columns.source import Chunk
 from ebbstock.columns.stored import CHUNK_ROWS
 from ebbstock.errors import EbbstockError, warn
-from ebbstock.formats.inputs import Input, is_path, parts_of
+from ebbstock.formats.inputs import Input, paths_among
 from ebbstock.formats.reading import LINE_PROBLEM, Reading
 from ebbstock.history.exports import verdict
 from ebbstock.history.exports.calendar import Calendar
@@ -45,7 +45,7 @@ def split_reading(reading: Reading, log: Input) -> tuple[Reading, Reading]:
     def only(options: Mapping[str, Value], for_log: bool) -> dict[str, Value]:
         return {name: value for name, value in options.items() if (name in schema.names(schema.LOG)) == for_log}
 
-    log_is_workbook = any(is_path(part) and ".xlsx" in str(part).lower() for part in parts_of(log))
+    log_is_workbook = any(".xlsx" in str(path).lower() for path in paths_among([log]))
     for_log = replace(reading, mapping=only(reading.mapping, True), defaults=only(reading.defaults, True))
     for_table = Reading(only(reading.mapping, False), only(reading.defaults, False), reading.time_unit, reading.decimal)
     return for_log, replace(for_table, sheet=None if log_is_workbook else reading.sheet)

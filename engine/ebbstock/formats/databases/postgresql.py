@@ -1,0 +1,88 @@
+"""PostgreSQL."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+
+import pyarrow as pa
+
+from ebbstock.errors import EbbstockError
+from ebbstock.formats.arrow_types import is_binary
+from ebbstock.formats.databases.connection import OUR_MARK, PATIENCE_SECONDS, Connection, Existing, Stream, TableName
+from ebbstock.formats.databases.postgresql_types import decoder_for
+
+_BATCH_BYTES = 4 << 20
+_LONGEST_NAME = 63
+_RELATION = """
+    FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace
+    WHERE n.nspname = $1 AND c.relname = $2"""
+
+
+class PostgreSQL(Connection):
+    system = "postgresql"
+    _connecting_remedy = "Check the address, the user and the password, and that the server is running."
+
+    def _uri(self, to_write: bool) -> str:
+        return self.address.uri
+
+    def begin_reading(self) -> None:
+        # A scan that joins another one midway gives the same rows in a new order, and nothing could be resumed.
+        self.execute("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY", "SET LOCAL synchronize_seqscans = off")
+        [(self._time_zone, self._money_scale)] = self.rows(
+            "SELECT current_setting('TimeZone'), scale(1::money::numeric)"
+        )
+
+    @contextlib.contextmanager
+    def run(self, query: str) -> Iterator[Stream]:
+        with self._cursor() as cursor:
+            cursor.adbc_statement.set_options(**{"adbc.postgresql.batch_size_hint_bytes": str(_BATCH_BYTES)})
+            # The driver puts it in brackets, and a comment on its last line would swallow the closing one.
+            schema, batches = self._results(cursor, f"({query}\n)")
+            yield batches, [decoder_for(field, self._time_zone, self._money_scale) for field in schema]
+
+    def begin_writing(self) -> None:
+        self.execute("BEGIN ISOLATION LEVEL READ COMMITTED", f"SET LOCAL lock_timeout = '{PATIENCE_SECONDS}s'")
+
+    def in_full(self, name: TableName) -> TableName:
+        return name._replace(schema=name.schema or self.rows("SELECT coalesce(current_schema(), 'public')")[0][0])
+
+    def check_names(self, names: Sequence[str]) -> None:
+        for name in (name for name in names if len(name.encode()) > _LONGEST_NAME):
+            raise EbbstockError(
+                f"PostgreSQL would cut the name {name!r} to {_LONGEST_NAME} bytes. "
+                "Shorten it, or leave that column out with `columns`."
+            )
+
+    def claim(self, name: TableName) -> Existing | None:
+        key = str(name.schema), name.table
+        marks = f"SELECT c.relkind = 'r', obj_description(c.oid, 'pg_class') {_RELATION}"
+        if self.rows(marks, *key) == [(True, OUR_MARK)]:
+            self.execute(f"LOCK TABLE {name.quoted} IN EXCLUSIVE MODE")
+        # Asked again, because another table may have taken the name while we waited for the lock.
+        if not (found := self.rows(marks, *key)):
+            return None
+        columns = self.rows(
+            "SELECT attname, format_type(atttypid, atttypmod) FROM pg_catalog.pg_attribute "
+            f"WHERE attnum > 0 AND NOT attisdropped AND attrelid = (SELECT c.oid {_RELATION})",
+            *key,
+        )
+        return Existing(found == [(True, OUR_MARK)], dict(columns))
+
+    def create(self, name: TableName, columns: str) -> None:
+        self.execute(f"CREATE TABLE {name.quoted} ({columns})", f"COMMENT ON TABLE {name.quoted} IS '{OUR_MARK}'")
+
+    def stored_as(self, kind: pa.DataType) -> tuple[str, pa.DataType]:
+        if pa.types.is_timestamp(kind):
+            return f"timestamp {'with' if kind.tz else 'without'} time zone", pa.timestamp("us", kind.tz and "UTC")
+        if pa.types.is_decimal(kind) or kind == pa.uint64():
+            return "numeric", kind if pa.types.is_decimal128(kind) else pa.decimal256(76, getattr(kind, "scale", 0))
+        for fits, stored in (
+            (pa.types.is_floating, ("double precision", pa.float64())),
+            (pa.types.is_integer, ("bigint", pa.int64())),
+            (pa.types.is_boolean, ("boolean", kind)),
+            (pa.types.is_date, ("date", pa.date32())),
+            (pa.types.is_duration, ("interval", pa.duration("us"))),
+            (is_binary, ("bytea", pa.binary())),
+        ):
+            if fits(kind):
+                return stored
+        return "text", pa.string()

@@ -1,0 +1,218 @@
+"""Jobs that publish to a real PostgreSQL, and to SQLite."""
+
+import contextlib
+import datetime
+import json
+import random
+import sqlite3
+from decimal import Decimal
+from pathlib import Path
+from types import SimpleNamespace
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from adbc_driver_sqlite import dbapi
+
+import ebbstock
+from ebbstock import EbbstockError
+from ebbstock.formats.databases.connection import quoted
+from support import BASE_COST, COST, ROOT, items
+
+AWKWARD = ['a"; DROP TABLE keep; --', "Mixed Case.é", "select", "50% $1 ? :x \\", "it's /* */"]
+
+
+def _sqlite_read(query):
+    with dbapi.connect("shop.db") as connection, connection.cursor() as cursor:
+        return cursor.execute(query).fetch_arrow_table()
+
+
+def _sqlite_execute(*statements):
+    with contextlib.closing(sqlite3.connect("shop.db")) as connection:
+        connection.executescript(";".join(statements))
+
+
+SQLITE = SimpleNamespace(url="sqlite:///shop.db", read=_sqlite_read, execute=_sqlite_execute)
+
+
+@pytest.fixture(params=["postgres", "sqlite"])
+def database(request):
+    return SQLITE if request.param == "sqlite" else request.getfixturevalue("postgres")
+
+
+def publish(database, given, table="orders", output="out.parquet", more=""):
+    pq.write_table(pa.table(given), "in.parquet")
+    Path("job.toml").write_text(
+        f'input = "in.parquet"\noutput = "{output}"\n'
+        f'[publish]\ndatabase = "{database.url}"\ntable = {json.dumps(table)}\n{more}'
+    )
+    return ebbstock.run("job.toml")
+
+
+@pytest.mark.parametrize("output", ["out.parquet", "out.xlsx", "out.csv"])
+def test_the_table_holds_the_latest_good_result(database, output):
+    publish(database, items({}, {}, {}), output=output)
+    frame = items({}, {"holding_cost": 30}).assign(sku=["007", "=1"])
+    manifest, expected = publish(database, frame, output=output), ebbstock.solve(pa.table(frame)).to_pylist()
+    assert database.read("SELECT * FROM orders").to_pylist() == expected
+    assert (manifest["published"]["table"], manifest["changes"]) == ("orders", {"added": 2, "removed": 3})
+    assert ebbstock.diff(output, "sql:SELECT * FROM orders", database=database.url).empty
+
+    manifest = publish(database, items({"holding_cost": 0}), output=output)
+    assert (manifest["good"], manifest["published"]) == (False, None)
+    assert database.read("SELECT * FROM orders").to_pylist() == expected
+
+
+@pytest.mark.parametrize("table", AWKWARD)
+def test_names_stay_names(database, table):
+    database.execute("CREATE TABLE keep (x int)")
+    for _ in range(2):
+        publish(database, items().assign(**{name: name for name in AWKWARD}), table)
+    assert database.read(f"SELECT * FROM {quoted(table)}").select(AWKWARD).to_pylist() == [{n: n for n in AWKWARD}]
+    assert not len(database.read("SELECT * FROM keep"))
+
+
+@pytest.mark.parametrize(
+    "theirs",
+    [
+        ["CREATE TABLE orders AS SELECT 'theirs' AS sku"],
+        ["CREATE VIEW orders AS SELECT 'theirs' AS sku"],
+        ["CREATE TABLE orders AS SELECT * FROM ours", "UPDATE orders SET sku = 'theirs'"],
+    ],
+)
+def test_a_table_that_ebbstock_did_not_make_is_left_alone(database, theirs):
+    publish(database, items(), "ours")
+    earlier = Path("out.parquet").read_bytes()
+    database.execute(*theirs)
+    with pytest.raises(EbbstockError, match="ebbstock did not make it"):
+        publish(database, items({}, {}))
+    assert database.read("SELECT sku FROM orders").to_pylist() == [{"sku": "theirs"}]
+    assert Path("out.parquet").read_bytes() == earlier
+
+
+def test_columns_follow_the_result_while_views_and_indexes_stay(database):
+    publish(database, items().assign(gone=1, retyped=1))
+    database.execute(f"CREATE VIEW costs AS SELECT {COST} FROM orders", "CREATE UNIQUE INDEX once ON orders (sku)")
+    publish(database, items().assign(retyped="007", new=2.5))
+    [row] = database.read("SELECT * FROM orders").to_pylist()
+    assert ("gone" in row, row["retyped"], row["new"]) == (False, "007", 2.5)
+    assert database.read("SELECT * FROM costs").to_pylist() == [{COST: pytest.approx(BASE_COST)}]
+
+    earlier = Path("out.parquet").read_bytes()
+    with pytest.raises(EbbstockError, match=r"(?i)Cannot publish.*unique"):
+        publish(database, items({}, {}).assign(sku="twice"))
+    assert database.read("SELECT * FROM orders").to_pylist() == [row]
+    assert Path("out.parquet").read_bytes() == earlier
+
+
+def test_other_columns_keep_their_values(database):
+    noon, long = datetime.datetime(2024, 7, 1, 12), 2**64 - 1
+    given = {
+        "day": (pa.array([noon.date()]), noon.date(), "2024-07-01"),
+        "local": (pa.array([noon], pa.timestamp("ns")), noon, "2024-07-01 12:00:00.000000000"),
+        "zoned": (
+            pa.array([noon], pa.timestamp("ms", "Europe/London")),
+            noon.replace(tzinfo=datetime.UTC),
+            "2024-07-01 13:00:00.000+0100",
+        ),
+        "price": (pa.array([Decimal("-0.10")]), "-0.1", -0.1),
+        "serial": (pa.array([long], pa.uint64()), str(long), str(long)),
+        "flag": (pa.array([True]), True, 1),
+        "grade": (pa.array(["b"]).dictionary_encode(), "b", "b"),
+        "tags": (pa.array([["x"]]), '["x"]', '["x"]'),
+        "raw": (pa.array([b"\xff"]), b"\xff", b"\xff"),
+        "nothing": (pa.nulls(1), None, None),
+    }
+    publish(database, pa.table(items().to_dict("list") | {name: cells for name, (cells, *_) in given.items()}))
+    expected = {name: each[2 if database is SQLITE else 1] for name, each in given.items()}
+    assert database.read("SELECT * FROM orders").select(list(given)).to_pylist() == [expected]
+
+
+def test_decimals_of_every_size_go_there_and_back(postgres):
+    draws = random.Random(0)
+    decimals = {
+        f"scale_{scale}": pa.array(
+            [Decimal(f"{draws.randrange(-(10**n), 10**n) * 10 ** (n % 9)}e-{scale}") for n in range(28)],
+            pa.decimal128(38, scale),
+        )
+        for scale in (0, 1, 3, 4, 5, 18)
+    }
+    publish(postgres, pa.table(items(*[{}] * 28).to_dict("list") | decimals))
+    again = ebbstock.solve("sql:SELECT * FROM orders", database=postgres.url)
+    for name, cells in decimals.items():
+        texts = postgres.read(f"SELECT {name}::text FROM orders")[0].to_pylist()
+        assert list(map(Decimal, texts)) == again[name].tolist() == cells.to_pylist()
+
+
+def test_a_reader_that_began_earlier_sees_the_whole_earlier_result(postgres):
+    publish(postgres, items({}, {}, {}))
+    with postgres.connect() as connection, connection.cursor() as reader:
+        reader.execute("BEGIN ISOLATION LEVEL REPEATABLE READ")
+        reader.execute("SELECT 1").fetchall()
+        publish(postgres, items())
+        assert reader.execute("SELECT count(*) FROM orders").fetchall() == [(3,)]
+        # Nor does it hold up the next run, now that it has a lock on the table.
+        publish(postgres, items({}, {}))
+        assert reader.execute("SELECT count(*) FROM orders").fetchall() == [(3,)]
+    assert len(postgres.read("SELECT * FROM orders")) == 2
+
+
+def test_a_schema_is_a_name_too(postgres):
+    postgres.execute('DROP SCHEMA IF EXISTS "a.""b" CASCADE', 'CREATE SCHEMA "a.""b"', "CREATE TABLE orders (x int)")
+    publish(postgres, items(), more="""schema = 'a."b'""")
+    assert (len(postgres.read('SELECT * FROM "a.""b".orders')), len(postgres.read("SELECT x FROM orders"))) == (1, 0)
+
+
+def test_names_that_the_database_would_change_are_refused(postgres):
+    for table, frame in (("é" * 32, items()), ("orders", items().assign(**{"é" * 32: 1}))):
+        with pytest.raises(EbbstockError, match="would cut the name"):
+            publish(postgres, frame, table)
+    with pytest.raises(EbbstockError, match="for one"):
+        publish(SQLITE, items().assign(note=1, NOTE=2))
+    assert not Path("out.parquet").exists()
+
+
+@pytest.mark.parametrize(
+    ("section", "words"),
+    [
+        ('database = "sqlite:///a.db"', "empty or unusable name"),
+        ('table = "orders"', "names no database"),
+        ('tabel = "orders"', "Did you mean 'table'"),
+        ('table = "orders"\nschema = "x"\ndatabase = "sqlite:///a.db"', "no schemas"),
+    ],
+)
+def test_bad_publish_sections(section, words):
+    Path("job.toml").write_text(f'input = "in.csv"\noutput = "out.csv"\n[publish]\n{section}')
+    with pytest.raises(EbbstockError, match=words):
+        ebbstock.run("job.toml")
+
+
+def test_a_sqlite_file_is_relative_to_its_job():
+    Path("jobs").mkdir()
+    with contextlib.closing(sqlite3.connect("jobs/shop.db")) as connection:
+        items().to_sql("items", connection, index=False)
+        Path("jobs/job.toml").write_text(
+            'database = "sqlite:///shop.db"\ninput = "sql:SELECT * FROM items"\noutput = "out.csv"\n'
+            '[publish]\ntable = "orders"'
+        )
+        ebbstock.run("jobs/job.toml")
+        assert connection.execute(f"SELECT {COST} FROM orders").fetchall() == [(pytest.approx(BASE_COST),)]
+
+
+@pytest.mark.slow
+def test_the_shipped_job_goes_from_a_log_to_todays_orders(postgres, monkeypatch):
+    log, costs, stock = (ROOT / "jobs" / f"synthetic_{name}.csv" for name in ("invoices", "costs", "stock"))
+    for name, path in (("given", log), ("costs", costs), ("stock", stock)):
+        postgres.load(name, pa.table(pd.read_csv(path)))
+    postgres.execute(
+        'CREATE TABLE invoice_lines AS SELECT "Item" item, "Date"::timestamptz sold_at, "Qty"::numeric units FROM given'
+    )
+    monkeypatch.setenv("SHOP_DATABASE", postgres.url)
+    Path("job.toml").write_text((ROOT / "jobs" / "database.toml").read_text())
+    manifest = ebbstock.run("job.toml")
+    expected = ebbstock.plan(log, costs=costs, stock=stock, fill_rate=0.95, mapping={"sku": "Item", "quantity": "Qty"})
+    orders = postgres.read("SELECT sku, order_now FROM todays_orders WHERE advice = 'order'").to_pandas()
+    assert len(orders) > 0
+    pd.testing.assert_frame_equal(orders, expected.loc[expected.advice == "order", ["sku", "order_now"]])
+    assert [each["query"].split()[-1] for each in manifest["inputs"]] == ["invoice_lines", "costs", "stock"]
