@@ -5,8 +5,8 @@ import pytest
 
 from ebbstock import EbbstockError
 from ebbstock.execution import pipeline
-from ebbstock.formats.reading import Reading
 from ebbstock.operations.solve import Solve
+from ebbstock.options.reading import Reading
 from support import items
 
 

@@ -14,8 +14,8 @@ import pytest
 import ebbstock
 from ebbstock import EbbstockError, EbbstockWarning
 from ebbstock.execution import pipeline
-from ebbstock.formats.reading import Reading
 from ebbstock.operations.solve import Solve
+from ebbstock.options.reading import Reading
 from support import BASE_COST, COST, LEAD_TIME, POLICY, cli, items, random_items
 
 ANSWER = ["sku", "location", "lead_time", "status", "model", *POLICY, COST]

@@ -10,10 +10,10 @@ import pytest
 import ebbstock
 from ebbstock import EbbstockError
 from ebbstock.formats.dates import read_date, read_dates
-from ebbstock.formats.reading import Reading
 from ebbstock.history.exports.reader import LogReader
 from ebbstock.history.fitting import fit, half_life
 from ebbstock.history.log_options import LogOptions
+from ebbstock.options.reading import Reading
 
 DAYS = pd.date_range("2025-01-01", periods=90)
 FITTED = ["demand_rate", "demand_sd", "demand_rate_se", "return_rate", "mean_return_size", "mean_return_size_se"]

@@ -13,7 +13,8 @@ from ebbstock.formats.arrow_types import convert, loses_digits_as_float, portabl
 from ebbstock.formats.dates import detect_date_order
 from ebbstock.formats.files import read_errors
 from ebbstock.formats.numbers import as_text, detect_decimal, is_text
-from ebbstock.formats.reading import LINE_PROBLEM, RECALCULATE, Batches, RawTable, Reading
+from ebbstock.formats.reading import LINE_PROBLEM, RECALCULATE, Batches, RawTable
+from ebbstock.options.reading import Reading
 
 # A passed-through text column becomes numeric only if that loses nothing: no leading zero, and no digits rounded off.
 _WHOLE = r"^(0|-?[1-9]\d{0,14})?$"

@@ -9,12 +9,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ebbstock.arrays import Floats as Floats
-from ebbstock.arrays import Mask
+from ebbstock.arrays import Floats, Mask
 from ebbstock.columns.notes import Notes, shown
-from ebbstock.columns.schema import DAYS_PER_UNIT, Column
+from ebbstock.columns.schema import Column
 from ebbstock.formats.numbers import read_numbers
 from ebbstock.formats.reading import LINE_PROBLEM, RECALCULATE
+from ebbstock.units import DAYS_PER_UNIT
 
 AGREEMENT = 1e-6
 _FIELD = re.compile(r"\{(\w+)\}")

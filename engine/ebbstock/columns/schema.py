@@ -5,8 +5,6 @@ from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from ebbstock.units import DAYS_PER_UNIT as DAYS_PER_UNIT
-
 MOST_RETURNED = 0.9999
 STATUSES = ("ok", "invalid", "not_converged")
 

@@ -23,8 +23,9 @@ from ebbstock.formats.finding import find_files
 from ebbstock.formats.frames import is_pandas, is_stream, read_stream
 from ebbstock.formats.inputs import Input, parts_of, paths_among
 from ebbstock.formats.numbers import Numbers, read_number, read_numbers
-from ebbstock.formats.reading import LINE_PROBLEM, RawTable, Reading
+from ebbstock.formats.reading import LINE_PROBLEM, RawTable
 from ebbstock.formats.typed_sources import open_arrow, open_frame
+from ebbstock.options.reading import Reading
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from ebbstock.columns.source import Source
 from ebbstock.errors import EbbstockError
 from ebbstock.formats.arrow_types import loses_digits_as_float
 from ebbstock.formats.inputs import Input
-from ebbstock.formats.reading import Reading
+from ebbstock.options.reading import Reading
 
 CHUNK_ROWS = 65_536
 

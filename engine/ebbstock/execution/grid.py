@@ -12,11 +12,11 @@ from ebbstock.columns.typed_source import TypedSource
 from ebbstock.errors import EbbstockError, require_one_of
 from ebbstock.execution.pipeline import Work
 from ebbstock.formats.inputs import Input
-from ebbstock.formats.reading import Reading
 from ebbstock.operations.axes import VARIABLE, Axis, parse_axis
 from ebbstock.operations.solve import Solve
 from ebbstock.operations.sweep import RETURNS, GridSlice, base_rows
 from ebbstock.options.commands import GridOptions
+from ebbstock.options.reading import Reading
 
 
 def _check_size(points: int, max_points: float) -> None:

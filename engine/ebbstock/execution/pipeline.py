@@ -19,9 +19,9 @@ from ebbstock.execution.summary import SUMMARISED, Summary
 from ebbstock.execution.workspace import Workspace, load_part, save_part, workspace_for
 from ebbstock.formats.finding import find_files
 from ebbstock.formats.inputs import Input, paths_among
-from ebbstock.formats.reading import Reading
 from ebbstock.formats.writers import check_fits, check_spares, result_metadata, write_tables
 from ebbstock.operations.operation import Operation
+from ebbstock.options.reading import Reading
 from ebbstock.options.running import ClusterOptions
 from ebbstock.runtime.threads import map_ahead, usable_cores
 from ebbstock.version import __version__

@@ -20,12 +20,12 @@ from ebbstock.formats.reading import (
     Batches,
     IsOwnTable,
     RawTable,
-    Reading,
     find_header,
     positional,
 )
 from ebbstock.formats.spreadsheet_text import unprotect
 from ebbstock.formats.text_files import LONGEST_LINE, TextFile, inspect_text
+from ebbstock.options.reading import Reading
 
 LONGEST_CELL = 131_072  # the standard library's own limit
 _CAREFUL_BATCH = 16_384

@@ -14,8 +14,9 @@ from python_calamine import CalamineError, CalamineWorkbook
 from ebbstock.errors import EbbstockError, require_one_of
 from ebbstock.formats.csv_files import without_blank_rows
 from ebbstock.formats.numbers import cell_text
-from ebbstock.formats.reading import HEADER_SEARCH_ROWS, RECALCULATE, RawTable, Reading, find_header, positional
+from ebbstock.formats.reading import HEADER_SEARCH_ROWS, RECALCULATE, RawTable, find_header, positional
 from ebbstock.formats.workbook_cells import LostCell, column_number, lost_cells
+from ebbstock.options.reading import Reading
 
 LARGEST_WORKBOOK = 256 << 20  # bytes, unpacked
 MOST_CELLS = 20_000_000

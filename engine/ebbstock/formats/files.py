@@ -15,8 +15,9 @@ import pyarrow as pa
 from ebbstock.errors import EbbstockError, one_line
 from ebbstock.formats.csv_files import open_csv
 from ebbstock.formats.finding import Partition, is_parquet
-from ebbstock.formats.reading import Batches, IsOwnTable, RawTable, Reading, plain_name
+from ebbstock.formats.reading import Batches, IsOwnTable, RawTable, plain_name
 from ebbstock.formats.typed_sources import open_parquet
+from ebbstock.options.reading import Reading
 
 
 @contextlib.contextmanager

@@ -7,8 +7,6 @@ from typing import Any, TypeAlias
 
 import pyarrow as pa
 
-from ebbstock.options.reading import Reading as Reading
-
 # An extra column of a batch: why a line could not be split into cells, or null.
 LINE_PROBLEM = "__line_problem__"
 HEADER_SEARCH_ROWS = 50

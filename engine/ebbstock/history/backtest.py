@@ -13,7 +13,6 @@ from ebbstock.columns.source import Chunk, Source
 from ebbstock.columns.stored import CHUNK_ROWS
 from ebbstock.errors import EbbstockError, warn
 from ebbstock.formats.inputs import Input
-from ebbstock.formats.reading import Reading
 from ebbstock.formats.writers import result_metadata
 from ebbstock.history.exports.reader import LogReader, split_reading
 from ebbstock.history.ledger import Ledger
@@ -21,8 +20,10 @@ from ebbstock.history.log_options import LogOptions
 from ebbstock.operations.evaluate import POLICY_INPUTS, POLICY_NAMES, check_policies
 from ebbstock.operations.results import Valid, assemble
 from ebbstock.operations.simulate import scenario_of
+from ebbstock.options.reading import Reading
 from ebbstock.simulation.accounts import observe
 from ebbstock.simulation.replay import opening_stock, replay
+from ebbstock.units import DAYS_PER_UNIT
 
 
 def _backtest_chunk(chunk: Chunk, ledger: Ledger, planned: Mask, seed: int, cap_disposals: bool) -> pa.Table:
@@ -60,7 +61,7 @@ def backtest_policies(
             f"The policies are keyed by {key} and the log by {reader.key}. Give both the same key columns."
         )
     log = reader.read()
-    ledger, planned = Ledger(log, schema.DAYS_PER_UNIT[time_unit]), np.zeros(len(log.lines.items), bool)
+    ledger, planned = Ledger(log, DAYS_PER_UNIT[time_unit]), np.zeros(len(log.lines.items), bool)
     table = pa.concat_tables(
         _backtest_chunk(chunk, ledger, planned, seed, cap_disposals) for chunk in source.chunks(CHUNK_ROWS)
     )

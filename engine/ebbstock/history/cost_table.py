@@ -14,9 +14,9 @@ from ebbstock.columns.source import Source
 from ebbstock.columns.stored import CHUNK_ROWS, optional, require_unique, to_frame
 from ebbstock.errors import EbbstockError
 from ebbstock.formats.inputs import Input
-from ebbstock.formats.reading import Reading
 from ebbstock.history.exports.reader import LogReader
 from ebbstock.operations.results import passed_on
+from ebbstock.options.reading import Reading
 
 UNMATCHED = {"left_only": "in the log but not in the cost table", "right_only": "in the cost table but not in the log"}
 

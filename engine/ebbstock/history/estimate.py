@@ -15,13 +15,14 @@ from ebbstock.columns.source import Source, read_defaults
 from ebbstock.columns.stored import to_frame
 from ebbstock.errors import EbbstockError
 from ebbstock.formats.inputs import Input
-from ebbstock.formats.reading import Reading
 from ebbstock.formats.writers import result_metadata
 from ebbstock.history.cost_table import UNMATCHED, CostTable
 from ebbstock.history.doubts import doubts_about
 from ebbstock.history.exports.reader import LogReader, split_reading
 from ebbstock.history.fitting import fit
 from ebbstock.history.log_options import LogOptions
+from ebbstock.options.reading import Reading
+from ebbstock.units import DAYS_PER_UNIT
 
 _ESTIMATED = ["demand_rate", "demand_sd", "return_rate", "mean_return_size"]
 _EVIDENCE = schema.names(schema.EVIDENCE)
@@ -108,9 +109,7 @@ def estimate_from_log(
         )
 
     log = reader.read()
-    totals = fit(
-        log, days_per_unit=schema.DAYS_PER_UNIT[log_reading.time_unit or "year"], from_first_sale=from_first_sale
-    )
+    totals = fit(log, days_per_unit=DAYS_PER_UNIT[log_reading.time_unit or "year"], from_first_sale=from_first_sale)
     traded = totals[["sales_lines", "return_lines", "bad_lines"]].any(axis=1)
     notes = [f"Window: {log.window}. Rates are per {cost_reading.time_unit}."]
     if adjustments := totals["adjustment_lines"].sum():

@@ -14,13 +14,12 @@ from ebbstock.formats.databases.publishing import Destination
 from ebbstock.formats.databases.queries import is_inline_query
 from ebbstock.formats.files import read_errors
 from ebbstock.formats.format_version import FORMAT_VERSION
-from ebbstock.formats.reading import Reading
 from ebbstock.history.log_options import LogOptions
 from ebbstock.operations.solve import Solve
 from ebbstock.operations.target import solve_for
 from ebbstock.options.commands import FittingOptions, GridOptions, PlanOptions, StockOptions, TargetOptions
 from ebbstock.options.declaring import Form, Options
-from ebbstock.options.reading import DatabaseOptions
+from ebbstock.options.reading import DatabaseOptions, Reading
 from ebbstock.options.running import ClusterOptions, Selection, Tolerance
 
 Group = TypeVar("Group", bound=Options)

@@ -25,12 +25,12 @@ from ebbstock.execution.summary import Summary
 from ebbstock.execution.workspace import Workspace, workspace_for
 from ebbstock.formats.format_version import FORMAT_VERSION
 from ebbstock.formats.inputs import taken
-from ebbstock.formats.reading import Reading
 from ebbstock.formats.typed_sources import parquet_tables
 from ebbstock.formats.writers import check_fits, check_spares, replacing, result_metadata, write_tables
 from ebbstock.nightly.job_file import Job, read_job
 from ebbstock.operations.diff import compare, require_one_time_unit
 from ebbstock.options.keywords import takes
+from ebbstock.options.reading import Reading
 from ebbstock.options.running import ClusterOptions
 from ebbstock.planning.inputs import read_inputs
 from ebbstock.planning.plan import estimates_for, make_plan

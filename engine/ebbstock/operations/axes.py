@@ -9,7 +9,7 @@ import numpy as np
 from ebbstock.columns import schema
 from ebbstock.columns.source import read_value
 from ebbstock.errors import EbbstockError
-from ebbstock.formats.reading import Reading
+from ebbstock.options.reading import Reading
 
 VARIABLE = {column.name: column for column in (*schema.PARAMETERS, *schema.MODEL_INPUTS, *schema.ORDER_LIMITS)}
 

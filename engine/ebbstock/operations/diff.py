@@ -11,10 +11,10 @@ from ebbstock.columns.rows import rows_of
 from ebbstock.columns.stored import CHUNK_ROWS, read_result, recorded_options, require_unique, to_frame, typed_table
 from ebbstock.errors import EbbstockError
 from ebbstock.formats.inputs import Input
-from ebbstock.formats.reading import Reading
 from ebbstock.model.catalogue import APPROACHES, Approach, approach_for
 from ebbstock.operations.evaluate import POLICY_INPUTS, POLICY_NAMES, check_policies, price_policies
 from ebbstock.operations.results import assemble
+from ebbstock.options.reading import Reading
 
 _INPUTS = schema.names(schema.PARAMETERS, schema.MODEL_INPUTS, schema.ORDER_LIMITS)
 _COST = "expected_total_cost"

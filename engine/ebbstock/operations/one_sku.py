@@ -15,7 +15,6 @@ from ebbstock.columns.source import Source
 from ebbstock.columns.stored import recorded_options, to_frame, typed_table
 from ebbstock.errors import EbbstockError
 from ebbstock.formats.frames import ArrowStream, is_stream, read_stream, stream_like
-from ebbstock.formats.reading import Reading
 from ebbstock.formats.typed_sources import with_named_index_as_columns
 from ebbstock.model.catalogue import Approach
 from ebbstock.operations.evaluate import POLICY_INPUTS, check_policies
@@ -25,6 +24,7 @@ from ebbstock.operations.simulate import scenario_of
 from ebbstock.operations.solve import Solve
 from ebbstock.options.commands import PathOptions
 from ebbstock.options.keywords import takes
+from ebbstock.options.reading import Reading
 from ebbstock.simulation import long_run
 
 Row: TypeAlias = "pd.DataFrame | ArrowStream | pd.Series[Any] | Mapping[str, Any]"

@@ -14,12 +14,13 @@ from ebbstock.columns.rows import Rows, rows_of
 from ebbstock.columns.source import Source, read_defaults
 from ebbstock.errors import EbbstockError
 from ebbstock.formats.inputs import Input
-from ebbstock.formats.reading import Reading
 from ebbstock.history.cost_table import CostTable
 from ebbstock.history.exports.reader import LogReader, split_reading
 from ebbstock.history.fitting import fit
 from ebbstock.history.log_options import LogOptions
 from ebbstock.history.trade import Trade
+from ebbstock.options.reading import Reading
+from ebbstock.units import DAYS_PER_UNIT
 
 COLUMNS = schema.inputs_with(schema.names(schema.MODEL_INPUTS))
 _NEEDED = ("holding_cost", "order_fixed_cost", "order_unit_cost")
@@ -40,7 +41,7 @@ class Inputs:
 
     @property
     def days_per_unit(self) -> float:
-        return schema.DAYS_PER_UNIT[self.reading.time_unit or "year"]
+        return DAYS_PER_UNIT[self.reading.time_unit or "year"]
 
     def rows(self) -> Rows:
         columns = (*COLUMNS, *(schema.STOCK if self.has_stock else ()))

@@ -10,13 +10,13 @@ import pyarrow.compute as pc
 from ebbstock.columns import schema
 from ebbstock.columns.rows import Rows
 from ebbstock.formats.inputs import Input
-from ebbstock.formats.reading import Reading
 from ebbstock.formats.writers import result_metadata
 from ebbstock.history.estimate import Estimates, estimate_from_log
 from ebbstock.history.log_options import LogOptions
 from ebbstock.operations.solve import Solve
 from ebbstock.operations.target import solve_for
 from ebbstock.options.commands import FittingOptions, TargetOptions
+from ebbstock.options.reading import Reading
 from ebbstock.planning.estimates import DISPOSAL, Estimated, estimate_on
 from ebbstock.planning.inputs import Inputs, read_inputs
 from ebbstock.planning.policies import numbers, policies_for, with_columns

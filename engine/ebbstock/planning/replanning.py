@@ -16,7 +16,6 @@ from ebbstock.columns.source import read_value
 from ebbstock.errors import EbbstockError, warn
 from ebbstock.formats.dates import date_of
 from ebbstock.formats.inputs import Input
-from ebbstock.formats.reading import Reading
 from ebbstock.formats.writers import result_metadata
 from ebbstock.history.estimate import Estimates
 from ebbstock.history.exports.calendar import Calendar
@@ -24,6 +23,7 @@ from ebbstock.history.log_options import LogOptions
 from ebbstock.history.periods import DAILY, Window
 from ebbstock.history.trade import Traded
 from ebbstock.options.commands import ReplanOptions
+from ebbstock.options.reading import Reading
 from ebbstock.planning.comparison import CURVE, compare
 from ebbstock.planning.estimates import estimate_on
 from ebbstock.planning.inputs import Inputs, read_inputs

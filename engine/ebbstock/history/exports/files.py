@@ -20,10 +20,11 @@ from ebbstock.formats.dates import depends_on_order, detect_date_order, month_nu
 from ebbstock.formats.finding import find_files
 from ebbstock.formats.inputs import Input, is_path, parts_of, paths_among
 from ebbstock.formats.numbers import Numbers, is_text
-from ebbstock.formats.reading import Reading, plain_name
+from ebbstock.formats.reading import plain_name
 from ebbstock.history.exports import vocabulary
 from ebbstock.history.exports.vocabulary import Words, folded
 from ebbstock.history.log_options import LogOptions
+from ebbstock.options.reading import Reading
 
 _NEEDED = ("date", "quantity")
 # Looked for here, so a Source need neither require them nor guess at their misspellings.

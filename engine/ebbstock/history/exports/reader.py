@@ -19,7 +19,7 @@ from ebbstock.columns.source import Chunk
 from ebbstock.columns.stored import CHUNK_ROWS
 from ebbstock.errors import EbbstockError, warn
 from ebbstock.formats.inputs import Input, paths_among
-from ebbstock.formats.reading import LINE_PROBLEM, Reading
+from ebbstock.formats.reading import LINE_PROBLEM
 from ebbstock.history.exports import verdict
 from ebbstock.history.exports.calendar import Calendar
 from ebbstock.history.exports.files import LogFile, open_log
@@ -33,6 +33,7 @@ from ebbstock.history.lines import LineStore
 from ebbstock.history.log import Log
 from ebbstock.history.log_options import LogOptions
 from ebbstock.history.periods import Window
+from ebbstock.options.reading import Reading
 
 Value = TypeVar("Value")
 # `LineKinds` reads the other, and only on lines that are sales.
