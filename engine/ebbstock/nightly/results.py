@@ -1,0 +1,99 @@
+"""From a job's inputs to its result, in a file that is not published yet."""
+
+import contextlib
+import dataclasses
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ebbstock.columns.source import Source
+from ebbstock.columns.typed_source import TypedSource
+from ebbstock.execution.grid import sweep_work
+from ebbstock.execution.pipeline import Execution, Work, write_in
+from ebbstock.execution.summary import Summary
+from ebbstock.execution.workspace import Workspace
+from ebbstock.formats.inputs import taken
+from ebbstock.formats.writers import check_fits, check_spares, write_tables
+from ebbstock.nightly.job_file import Job
+from ebbstock.planning.inputs import read_inputs
+from ebbstock.planning.plan import estimates_for, make_plan
+
+Watcher = Callable[[Work], contextlib.AbstractContextManager[Callable[[int], None]]]
+
+
+def _work(job: Job, given: Any) -> Work:
+    if job.is_grid:
+        return sweep_work(given, job.grid, job.operation, job.reading, job.selection.columns)
+    source = given if isinstance(given, TypedSource) else Source(given, job.operation.columns, job.reading)
+    return Work.over(source, job.operation, job.selection.columns)
+
+
+def _prepare(job: Job) -> tuple[Work, list[dict[str, Any]], list[str]]:
+    """The work, the fingerprints of the files that it comes from, and what there is to say about them."""
+    if not job.log_inputs:
+        work = _work(job, job.inputs)
+        check_spares(job.output, work.source.files)
+        return work, list(work.source.fingerprints), []
+    estimates = estimates_for(
+        job.log_inputs, job.inputs, job.reading, job.log_options, job.fitting, job.operation.columns
+    )
+    fingerprints = [file for source in estimates.sources for file in source.fingerprints]
+    options = estimates.metadata["options"]
+    estimated = TypedSource(
+        estimates.table,
+        job.operation.columns,
+        "The table of estimates",
+        time_unit=options["time_unit"],
+        supplied=list(job.grid.vary or ()),
+        failures_lack="demand_rate",
+    )
+    work = _work(job, estimated)
+    check_spares(job.output, [file for source in estimates.sources for file in source.files])
+    # The estimates are no file, so what they came from has to decide whether chunks can be reused.
+    origin = {"inputs": [file["sha256"] for file in fingerprints], "options": options}
+    return dataclasses.replace(work, options=work.options | {"estimated_from": origin}), fingerprints, estimates.notes
+
+
+@contextlib.contextmanager
+def timed(timings: dict[str, float], name: str) -> Iterator[None]:
+    start = time.perf_counter()
+    yield
+    timings[name] = round(time.perf_counter() - start, 3)
+
+
+class Made(NamedTuple):
+    summary: Summary
+    fingerprints: list[dict[str, Any]]
+    metadata: dict[str, Any]
+
+
+def _with_snapshots(job: Job) -> Job:
+    names = ("inputs", "log_inputs", "plan", "log_options")
+    tables = taken(job.database, *(getattr(job, name) for name in names), folder=job.path.parent)
+    return dataclasses.replace(job, **dict(zip(names, tables, strict=True)))
+
+
+def solve_job(
+    job: Job, space: Workspace, result: Path, timings: dict[str, float], execution: Execution, watch: Watcher
+) -> Made:
+    with timed(timings, "read"):
+        work, fingerprints, notes = _prepare(_with_snapshots(job))
+    check_fits(job.output, work.rows)
+    with timed(timings, "solve"), watch(work) as on_progress:
+        summary = write_in(space, work, result, dataclasses.replace(execution, on_progress=on_progress))
+    summary.notes += notes
+    return Made(summary, fingerprints, work.metadata)
+
+
+def plan_job(job: Job, space: Workspace, result: Path, timings: dict[str, float]) -> Made:
+    with timed(timings, "read"):
+        job = _with_snapshots(job)
+        assert job.plan is not None and job.log_inputs is not None
+        inputs = read_inputs(job.log_inputs, job.inputs, job.plan.stock, job.reading, job.log_options)
+        fingerprints = [file for source in inputs.sources for file in source.fingerprints]
+    check_spares(job.output, [file for source in inputs.sources for file in source.files])
+    with timed(timings, "solve"):
+        plan = make_plan(inputs, job.plan)
+        write_tables(result, [plan.table], plan.metadata, space.scratch)
+    return Made(Summary(notes=plan.notes).add(plan.table), fingerprints, plan.metadata)
