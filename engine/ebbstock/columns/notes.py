@@ -58,6 +58,12 @@ class Notes:
         return pa.array(self._texts, pa.string()).take(pa.array(self._numbers, mask=~(self.noted & only)))
 
 
+def verdict_columns(problems: Notes, warnings: Notes) -> dict[str, pa.Array]:
+    """For rows that were not optimised, and so are `ok` or `invalid`."""
+    status = pa.array(["ok", "invalid"]).take(problems.noted.astype(np.int8))
+    return {"status": status, "message": problems.to_arrow(), "warning": warnings.to_arrow()}
+
+
 def causes(messages: Any) -> Counter[str]:
     if messages.null_count == len(messages):
         return Counter()

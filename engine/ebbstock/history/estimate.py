@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ebbstock.columns import schema
-from ebbstock.columns.notes import Notes
+from ebbstock.columns.notes import Notes, verdict_columns
 from ebbstock.columns.rows import rows_of
 from ebbstock.columns.source import Source, read_defaults
 from ebbstock.columns.stored import to_frame
@@ -75,12 +75,9 @@ def _as_table(
     table = pa.Table.from_pandas(plain, preserve_index=False)
     table = pa.table({name: table[name] for name in table.column_names} | costs)
     table = rows_of(table, inputs, defaults=reading.defaults, time_unit=reading.time_unit).table
-    verdict = {
-        "estimate_warning": doubts.to_arrow(),
-        "status": pa.array(np.where(rows["message"].notna(), "invalid", "ok"), pa.string()),
-        "message": pa.array(rows["message"].astype(object), pa.string(), from_pandas=True),
-        "warning": doubts.to_arrow(),
-    }
+    problems = Notes(len(rows))
+    problems.add_column(pa.array(rows["message"].astype(object), pa.string(), from_pandas=True))
+    verdict = {"estimate_warning": doubts.to_arrow(), **verdict_columns(problems, doubts)}
     return pa.table({name: table[name] for name in table.column_names} | verdict)
 
 

@@ -11,6 +11,7 @@ from ebbstock.arrays import Floats
 from ebbstock.columns import schema
 from ebbstock.columns.rows import Rows
 from ebbstock.model.catalogue import MODEL_NAMES
+from ebbstock.model.lumpy_limits import economic_order_quantity
 from ebbstock.model.types import Item, Policy
 from ebbstock.solver.answers import Price
 from ebbstock.solver.portfolio import Asked
@@ -57,7 +58,7 @@ class Valid:
             return sku
         # Without returns their size only sets the model's unit of stock, and the EOQ is a good one.
         with np.errstate(all="ignore"):
-            eoq = np.sqrt(2 * sku.order_fixed_cost * sku.demand_rate / sku.holding_cost)
+            eoq = economic_order_quantity(sku)
         return sku._replace(mean_return_size=np.where(sku.return_fraction > 0, sku.mean_return_size, eoq))
 
     def policy(self) -> tuple[Item[Floats], Policy[Floats]]:
@@ -67,13 +68,18 @@ class Valid:
         return sku._replace(disposal_opportunity_rate=chances), Policy(*map(self.filled, Policy._fields))
 
 
+def delta_of(M: Floats, Q: Floats) -> Floats:
+    with np.errstate(all="ignore"):
+        return np.where(Q == 0, 1.0, M / Q)
+
+
 def policy_columns(sku: Item[Floats], policy: Policy[Floats]) -> dict[str, Floats]:
     s, q, M, Q = policy
     disposes = (sku.return_fraction > 0) & (sku.disposal_opportunity_rate > 0)
     if not disposes.all():
         M, Q = np.where(disposes, M, np.nan), np.where(disposes, Q, np.nan)
     with np.errstate(all="ignore"):
-        delta, top = np.where(Q == 0, 1.0, M / Q), s + q
+        delta, top = delta_of(M, Q), s + q
     return dict(
         zip(schema.names(schema.POLICY, schema.LEVELS), (s, q, M, Q, delta, top, top + M, top + Q), strict=True)
     )

@@ -27,13 +27,17 @@ def chunk_rows_for(approach: Approach) -> int:
     return 8192 if any(model.finer for model in approach.models) else 66_048
 
 
+def order_sizes_of(rows: Rows, integer: bool) -> OrderSizes:
+    """An ERP writes 0 for no limit."""
+    limits = (rows[name] for name in _LIMITS)
+    pack, least, most = (np.where(~rows.problems.noted & np.isfinite(x) & (x > 0), x, np.nan) for x in limits)
+    return allowed_sizes(pack, least, most, integer)
+
+
 def check_order_sizes(rows: Rows, integer: bool) -> OrderSizes | None:
     if not integer and not any(name in rows.given for name in _LIMITS):
         return None
-    sound = ~rows.problems.noted
-    # An ERP writes 0 for no limit.
-    pack, least, most = (np.where(sound & (rows[name] > 0), rows[name], np.nan) for name in _LIMITS)
-    sizes = allowed_sizes(pack, least, most, integer)
+    sizes = order_sizes_of(rows, integer)
 
     def contradiction(row: int) -> str:
         given = ", ".join(f"{name} = {rows[name][row]:.10g}" for name in _LIMITS if rows[name][row] > 0)

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ebbstock.columns import schema
+from ebbstock.columns.notes import verdict_columns
 from ebbstock.columns.rows import Rows
 from ebbstock.formats.inputs import Input
 from ebbstock.formats.writers import result_metadata
@@ -106,10 +107,9 @@ def make_plan(inputs: Inputs, target: TargetOptions) -> Estimates:
 def _forecast(inputs: Inputs) -> Estimates:
     """The plan's estimates alone, as `estimate` gives its own."""
     estimated = estimate_on(inputs, inputs.trade.log.window)
-    rows, doubts = estimated.rows, estimated.rows.warnings.to_arrow()
-    status = np.where(rows.problems.noted, "invalid", "ok").astype(object)
+    rows = estimated.rows
     unknown = {"demand_rate": np.where(rows.problems.noted, np.nan, rows["demand_rate"])}
-    verdict = {"estimate_warning": doubts, "status": status, "message": rows.problems.to_arrow(), "warning": doubts}
+    verdict = {"estimate_warning": rows.warnings.to_arrow(), **verdict_columns(rows.problems, rows.warnings)}
     # What a plan fills in for itself is no estimate.
     given = {*inputs.table.column_names, *inputs.reading.defaults}
     table = rows.table.drop_columns([name for name in DISPOSAL if name not in given])

@@ -9,8 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ebbstock.arrays import Floats, Indices
-from ebbstock.columns.notes import Notes
+from ebbstock.columns.notes import Notes, verdict_columns
 from ebbstock.columns.rows import Rows
+from ebbstock.operations.results import delta_of
 from ebbstock.operations.solve import Solve
 from ebbstock.planning.estimates import Estimated
 from ebbstock.runtime.threads import map_ahead, usable_cores
@@ -50,12 +51,7 @@ def _solved(estimated: Estimated, operation: Solve) -> pa.Table:
 
     tables = [solved.table for solved in map_ahead(operation.for_portfolio(batches), batches(), usable_cores())]
     resting = _some(rows, idle)
-    verdict = {
-        "status": pa.array(np.where(resting.problems.noted, "invalid", "ok").tolist(), pa.string()),
-        "message": resting.problems.to_arrow(),
-        "warning": resting.warnings.to_arrow(),
-    }
-    tables.append(pa.table({name: resting.table[name] for name in resting.table.column_names} | verdict))
+    tables.append(with_columns(resting.table, verdict_columns(resting.problems, resting.warnings)))
     return pa.concat_tables(tables, promote_options="default").take(np.argsort(np.append(active, idle)))
 
 
@@ -85,7 +81,7 @@ def _with_keep_levels(table: pa.Table, long_run_rate: Floats) -> pa.Table:
             np.where(changed, np.fmax(keep, highest), keep),
         )
         M, Q = down_to - top, keep - top
-        levels = {"dispose_down_to_offset": M, "keep_offset": Q, "delta": np.where(Q == 0, 1.0, M / Q)}
+        levels = {"dispose_down_to_offset": M, "keep_offset": Q, "delta": delta_of(M, Q)}
     return with_columns(table, {**levels, "dispose_down_to_level": down_to, "keep_level": keep})
 
 

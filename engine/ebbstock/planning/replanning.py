@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from ebbstock.arrays import Floats
 from ebbstock.columns import schema
-from ebbstock.columns.notes import Notes
+from ebbstock.columns.notes import Notes, verdict_columns
 from ebbstock.columns.source import read_value
 from ebbstock.errors import EbbstockError, warn
 from ebbstock.formats.dates import date_of
@@ -105,8 +105,7 @@ def _result(replay: _Replay, unplanned: Floats) -> tuple[pa.Table, list[dict[str
     demand = replay.warehouses[0].demanded
     results = {"backtest_demand": demand, "demand_before_first_plan": unplanned}
     results |= {f"{side}_{name}": each[name] for side, each in (("plan", ours), ("usual", usual)) for name in each}
-    status = np.where(ok, "ok", "invalid").astype(object)
-    verdict: dict[str, Any] = {"status": status, "message": problems.to_arrow(), "warning": warnings.to_arrow()}
+    verdict: dict[str, Any] = verdict_columns(problems, warnings)
     table = with_columns(replay.rows.table, verdict | {name: np.where(ok, x, np.nan) for name, x in results.items()})
     curve = [
         {

@@ -10,8 +10,8 @@ from ebbstock.arrays import Floats
 from ebbstock.columns.rows import Rows
 from ebbstock.history.levels import Sales
 from ebbstock.history.periods import Window
+from ebbstock.operations.solve import order_sizes_of
 from ebbstock.planning.inputs import Inputs
-from ebbstock.solver.order_sizes import allowed_sizes
 
 _HALF_LIFE_DAYS, _USUAL_SERVICE = 45, 0.95
 
@@ -45,12 +45,7 @@ def usual_practice_on(inputs: Inputs, window: Window) -> UsualPractice:
     rate, dispersion = inputs.spread(pd.DataFrame(daily)).fillna(0).to_numpy().T
     rate = rate * inputs.days_per_unit
     mean = rate * np.nan_to_num(rows["lead_time"])
-    limits = (rows[name] for name in ("pack_size", "min_order_quantity", "max_order_quantity"))
-    pack, least, most = (np.where(np.isfinite(x) & (x > 0), x, np.nan) for x in limits)
     with np.errstate(all="ignore"):
-        sizes, eoq = (
-            allowed_sizes(pack, least, most, True),
-            np.sqrt(2 * rows["order_fixed_cost"] * rate / rows["holding_cost"]),
-        )
+        sizes, eoq = order_sizes_of(rows, True), np.sqrt(2 * rows["order_fixed_cost"] * rate / rows["holding_cost"])
         q = np.clip(sizes.multiple(np.round(sizes.packs_in(eoq))), sizes.least, sizes.most)
         return UsualPractice(rate, mean, np.sqrt(dispersion * mean), q)

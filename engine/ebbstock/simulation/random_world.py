@@ -19,7 +19,6 @@ Word = TypeVar("Word")
 # After each event, the time; and the position and net inventory, first before it and then after.
 _Trace: TypeAlias = tuple[Array, Array, Array, Array, Array] | tuple[()]
 
-RETURN_SIZES = ("exponential", "constant", "gamma")
 EVENTS_PER_CALL = 256
 _LUMPS_PER_ORDER = 50
 

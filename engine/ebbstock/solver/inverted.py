@@ -6,6 +6,7 @@ import numpy as np
 
 from ebbstock.arrays import Floats, Mask
 from ebbstock.model.costs import CostModel, Measures
+from ebbstock.model.lumpy_limits import economic_order_quantity
 from ebbstock.model.types import Item, Policy
 from ebbstock.runtime.kernels import put, take
 from ebbstock.solver.answers import Answer, Price, measure_rows
@@ -102,7 +103,7 @@ class InvertedSolver(RowSolver):
 
     def _optimise_with(self, objective: Objective, task: Task[Floats], patient: bool = True) -> Answer:
         sku, tolerance = task.sku, objective.model.tolerance
-        eoq = np.sqrt(2 * sku.order_fixed_cost * sku.demand_rate / sku.holding_cost)
+        eoq = economic_order_quantity(sku)
         phase = np.where(sku.demand_rate * sku.lead_time > _MANY_ORDERS * eoq, _PHASES[0], np.nan)
         solution = self._minimise(objective, task._replace(ripple_phase=phase))
 

@@ -103,6 +103,10 @@ def _search_reorder_point(model: CostModel, problem: Problem, point: Point, gues
     low = problem.lead_time - 2 * (cycle.mean + problem.flow.alpha * problem.lead_time) / (1 - target) - noise
     high = problem.lead_time - target * levels.q / 2 + noise
 
+    def unfinished(state: Any) -> Any:
+        *_, settled, steps = state
+        return ~settled & (steps < _SEARCH_STEPS)
+
     def advance(state: Any) -> Any:
         s, low, high, _, steps = state
         stockout, slope = jax.jvp(
@@ -117,9 +121,7 @@ def _search_reorder_point(model: CostModel, problem: Problem, point: Point, gues
         return jnp.where(inside, newton, bisected), low, high, close | jnp.isnan(miss), steps + 1
 
     first = jnp.where(jnp.isnan(guess), (low + high) / 2, jnp.clip(guess, low, high))
-    return jax.lax.while_loop(lambda s: ~s[3] & (s[4] < _SEARCH_STEPS), staged(advance), (first, low, high, False, 0))[
-        0
-    ]
+    return jax.lax.while_loop(unfinished, staged(advance), (first, low, high, False, 0))[0]
 
 
 def first_guess(objective: Objective, problem: Problem, point: Point, given: Real) -> Tracked | None:
