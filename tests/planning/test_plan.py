@@ -163,3 +163,10 @@ def test_a_nightly_job_keeps_a_workbook_a_diff_and_a_page():
     assert set(pd.read_parquet(max(Path("jobs/out/plan-runs").iterdir()) / "diff.parquet").change) == {"changed"}
     page = Path("jobs/out/plan.html").read_text()
     assert all(title in page for title in ("Today", "Cost against fill rate", "Changes since"))
+
+
+def test_solving_a_plan_again_does_not_keep_the_orders_of_its_old_policy():
+    planned = plan(daily_log(A=[3, 9] * 60), stock=pd.DataFrame({"sku": ["A"], "on_hand": 0})).reset_index()
+    again = ebbstock.solve(planned.assign(order_fixed_cost=3000), demand_model="lumpy")
+    assert not {"advice", "order_now", "dispose_now"} & set(again)
+    assert ebbstock.evaluate(planned, demand_model="lumpy").order_now[0] == planned.order_now[0] > 0
