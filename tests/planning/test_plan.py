@@ -170,3 +170,9 @@ def test_solving_a_plan_again_does_not_keep_the_orders_of_its_old_policy():
     again = ebbstock.solve(planned.assign(order_fixed_cost=3000), demand_model="lumpy")
     assert not {"advice", "order_now", "dispose_now"} & set(again)
     assert ebbstock.evaluate(planned, demand_model="lumpy").order_now[0] == planned.order_now[0] > 0
+
+
+def test_the_page_of_a_sku_that_is_not_ordered_says_why():
+    planned = ebbstock.plan(daily_log(A=5, B=-1), defaults=COSTS, sales_sign="positive")
+    with pytest.raises(ebbstock.EbbstockError, match=r"no policy to draw.*not to be ordered"):
+        ebbstock.report(planned, "page.html", sku="B")

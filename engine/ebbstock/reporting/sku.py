@@ -31,6 +31,8 @@ def sku_page(result: pd.DataFrame, sku: str, location: str | None, per_time: str
     row = found.iloc[0]
     if row["status"] != "ok":
         raise EbbstockError(f"{sku!r} has no policy: {row.get('message')}.")
+    if row.get("advice") is not None and pd.isna(row.get("order_quantity", 0)):
+        raise EbbstockError(f"{sku!r} has no policy to draw: {row.get('treatment')}. Choose a SKU that is ordered.")
     if not {"expected_total_cost", "order_quantity", "holding_cost"} <= set(found):
         raise EbbstockError(
             "A SKU's page needs its inputs, policy and cost. Use a result of solve or evaluate, with all its columns."
