@@ -47,3 +47,8 @@ def test_costs_in_another_time_unit_do_not_pass():
     with pytest.warns(ebbstock.EbbstockWarning):
         assert "cost table is per day" in ebbstock.estimate(LOG, costs=daily, time_unit="week").warning[0]
     assert ebbstock.estimate(LOG, costs=daily, time_unit="day").demand_rate[0] == 2
+
+
+def test_an_unreadable_cost_names_its_sku():
+    with pytest.raises(ebbstock.EbbstockError, match="sku 'B': holding_cost = 'ask' is not a number"):
+        ebbstock.estimate(LOG, costs=pd.DataFrame({"sku": ["A", "B"], "holding_cost": ["2", "ask"]}))

@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ebbstock.columns import schema
+from ebbstock.columns.notes import shown
 from ebbstock.columns.rows import read_rows
 from ebbstock.columns.source import Source
 from ebbstock.columns.stored import CHUNK_ROWS, optional, require_unique, to_frame
@@ -43,7 +44,8 @@ class CostTable:
         parts = [read_rows(chunk, inputs) for chunk in self.source.chunks(CHUNK_ROWS)]
         for rows in parts:
             if len(problems := rows.problems.to_arrow().drop_null()):
-                raise EbbstockError(f"{self.source.label}: {problems[0]}.")
+                sku = rows.table["sku"][int(rows.problems.noted.argmax())].as_py()
+                raise EbbstockError(f"{self.source.label}, sku {shown(sku or '')}: {problems[0]}.")
         table = pa.table(passed_on(pa.concat_tables([rows.table for rows in parts]), self.source.own))
         kept = [name for name in table.column_names if name not in measured]
         self._key = [name for name in log.key if name in kept]
