@@ -162,7 +162,7 @@ def test_a_nightly_job_keeps_a_workbook_a_diff_and_a_page():
     cli("run", job)
     assert set(pd.read_parquet(max(Path("jobs/out/plan-runs").iterdir()) / "diff.parquet").change) == {"changed"}
     page = Path("jobs/out/plan.html").read_text()
-    assert all(title in page for title in ("Today", "Cost against fill rate", "Changes since"))
+    assert all(title in page for title in ("Today", "Cost against fill rate", "Changes since", "Total cost per year"))
 
 
 def test_solving_a_plan_again_does_not_keep_the_orders_of_its_old_policy():

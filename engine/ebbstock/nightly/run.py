@@ -104,10 +104,11 @@ def run_job(job: Job, execution: Execution, watch: Watcher) -> tuple[dict[str, A
     with workspace_for(job.output) as space:
         draft = space.scratch / "run"
         typed = result = draft / _result_name(job)
+        if (job.destination or job.report) and result.suffix.lower() != ".parquet":
+            # They need the types and the recorded options that a CSV file or a workbook loses.
+            typed = space.scratch / "typed.parquet"
         if job.destination:
             job.destination.check()
-            # A table needs the types that a CSV file or a workbook loses.
-            typed = result if result.suffix.lower() == ".parquet" else space.scratch / "typed.parquet"
         made = (
             plan_job(job, space, typed, timings)
             if job.plan
@@ -120,7 +121,7 @@ def run_job(job: Job, execution: Execution, watch: Watcher) -> tuple[dict[str, A
             changes = _compare_with_latest(job, result, options["time_unit"], summary)
         if job.report:
             with timed(timings, "report"):
-                write_report(read_result(result), draft / _REPORT, job.output.name, changes)
+                write_report(read_result(typed), draft / _REPORT, job.output.name, changes)
 
         good = _is_good(job, summary)
         manifest = {
