@@ -176,3 +176,17 @@ def test_the_page_of_a_sku_that_is_not_ordered_says_why():
     planned = ebbstock.plan(daily_log(A=5, B=-1), defaults=COSTS, sales_sign="positive")
     with pytest.raises(ebbstock.EbbstockError, match=r"no policy to draw.*not to be ordered"):
         ebbstock.report(planned, "page.html", sku="B")
+
+
+def test_a_plan_that_only_a_target_keeps_in_stock_works_with_the_other_commands():
+    costs = {name: value for name, value in COSTS.items() if name != "backorder_cost"}
+    log = daily_log(A=[0, 3, 0, 21] * 30)
+    planned, fuller = (ebbstock.plan(log, defaults=costs, fill_rate=share) for share in (0.9, 0.99))
+    priced = ebbstock.evaluate(planned, demand_model="lumpy")
+    assert (priced[COST][0], np.isnan(priced.saving_if_optimal[0])) == (pytest.approx(planned[COST][0]), True)
+    assert ebbstock.diff(planned, fuller).old_policy_cost_now[0] == pytest.approx(planned[COST][0])
+    assert ebbstock.simulate(planned).simulated_fill_rate[0] == pytest.approx(0.9, abs=0.02)
+    assert ebbstock.backtest(planned, log).status[0] == "ok"
+    assert "at the target" in ebbstock.report(planned, "page.html", sku="A").read_text()
+    curves = {each.name: each for each in ebbstock.plots.cost_sections(planned.iloc[0]).data}
+    assert min(curves["reorder point s"].y) > -1e-3 * planned.expected_holding_cost[0]

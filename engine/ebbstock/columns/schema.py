@@ -264,6 +264,11 @@ def model_outputs_among(header: Sequence[str]) -> list[str]:
     return [name for name in names(MODEL_OUTPUTS) if name in ours and "message" in ours]
 
 
+def is_under_target(header: Sequence[str]) -> bool:
+    """Whether a result was made at one price of a shortage, which its rows' own costs leave out."""
+    return "shortage_price" in model_outputs_among(header)
+
+
 def is_own_table(header: Sequence[str], statuses: Iterable[str | None], marked: bool) -> bool:
     """Whether ebbstock wrote a table, from some of its statuses, and its format's mark or a column only we would name.
 

@@ -34,6 +34,10 @@ def _minds_fill_rate(rows: Rows) -> Mask:
     return (rows["shortage_cost"] > 0) | (rows["fill_rate_target"] > 0)
 
 
+def minds_shortages(rows: Rows) -> Mask:
+    return (rows["backorder_cost"] > 0) | (rows["service_level"] > 0) | _minds_fill_rate(rows)
+
+
 def check_parameters(rows: Rows, fill_rate_counts: bool = False, shortages_priced: bool = False) -> None:
     has_returns = (rows["return_fraction"] > 0) | (rows["return_rate"] > 0)
     _check_cells(rows, (*schema.PARAMETERS, *schema.MODEL_INPUTS, *schema.ORDER_LIMITS), has_returns)
@@ -98,12 +102,12 @@ def _reconcile_levels(rows: Rows) -> None:
             rows.warn(differs, f"{{{level}}} does not match s + q + {offset}, and was recomputed from it")
 
 
-def check_policy(rows: Rows) -> None:
+def check_policy(rows: Rows, shortages_priced: bool = False) -> None:
     """A row whose M and Q are both empty never disposes."""
     _reconcile_levels(rows)
     _check_cells(rows, schema.POLICY, True)
     M, Q, s = rows["dispose_down_to_offset"], rows["keep_offset"], rows["reorder_point"]
-    may_run_short = (rows["backorder_cost"] > 0) | (rows["service_level"] > 0) | _minds_fill_rate(rows)
+    may_run_short = minds_shortages(rows) | shortages_priced
     needed = may_run_short | (rows["lead_time"] > 0)
     rows.reject(rows.is_empty("reorder_point") & needed, "reorder_point is empty; give the position at which you order")
     half = rows.is_empty("dispose_down_to_offset") != rows.is_empty("keep_offset")

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ebbstock.columns.notes import causes
-from ebbstock.columns.schema import STATUSES, model_outputs_among
+from ebbstock.columns.schema import STATUSES, is_under_target
 
 _TOTALS = (
     "expected_total_cost",
@@ -49,7 +49,7 @@ class Summary:
             self.models += _counts(table["model"]) if "model" in present else Counter()
         else:
             self.changes += _counts(table["change"])
-        if "shortage_price" in model_outputs_among(present) and len(prices := table["shortage_price"].drop_null()):
+        if is_under_target(present) and len(prices := table["shortage_price"].drop_null()):
             note = f"The target is met at a price of {prices[0].as_py():.4g} for each unit short, not in the costs."
             self.notes += [note] * (note not in self.notes)
         for name in (name for name in _TOTALS if name in present):

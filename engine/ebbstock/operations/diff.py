@@ -28,14 +28,15 @@ def _differs(old: Any, new: Any) -> Any:
     return ~np.isclose(old.to_numpy(float), new.to_numpy(float), rtol=_SAME, atol=0, equal_nan=True)
 
 
-def _keep_old_policies(old: pd.DataFrame, new: pd.DataFrame, approach: Approach | None) -> pd.DataFrame:
+def _keep_old_policies(old: pd.DataFrame, new: pd.DataFrame, made_as: pd.DataFrame) -> pd.DataFrame:
     """The old policies priced under the new parameters, each by the model of its new row."""
+    approach, under_target = approach_read_by(made_as), schema.is_under_target(list(made_as.columns))
     columns = (*POLICY_INPUTS, *schema.MODEL_INPUTS)
     kept = pd.concat([new[[*_INPUTS, "model"]], old[POLICY_NAMES]], axis=1)
     table, priced = typed_table(kept, (*columns, schema.MODEL)), []
     for start in range(0, max(len(table), 1), CHUNK_ROWS):
         rows = rows_of(table.slice(start, CHUNK_ROWS), columns)
-        valid, _ = check_policies(rows, approach and [(approach, True)])
+        valid, _ = check_policies(rows, approach and [(approach, True)], under_target)
         priced.append(assemble(valid, price_policies(valid)).select([_COST, "message", "warning"]))
     return to_frame(pa.concat_tables(priced)).set_axis(new.index)
 
@@ -96,7 +97,7 @@ def changes_between(old_result: pd.DataFrame, new_result: pd.DataFrame) -> pa.Ta
         {"change": change[listed], "old_total_cost": old[_COST], "new_total_cost": new[_COST]}, new.index
     )
     priceable = changed & (not new_unknown and not old_unknown & set(POLICY_NAMES))
-    kept = _keep_old_policies(old[priceable], new[priceable], approach_read_by(new_result)).reindex(new.index)
+    kept = _keep_old_policies(old[priceable], new[priceable], new_result).reindex(new.index)
     kept.loc[changed & ~priceable, "message"] = "the old policy cannot be priced, because --columns left some out"
     for result, message in ((old, "it was not to be ordered before"), (new, "it is not to be ordered now")):
         kept.loc[changed & result["order_quantity"].isna().to_numpy(), "message"] = message

@@ -7,7 +7,7 @@ import numpy as np
 
 from ebbstock.columns import schema
 from ebbstock.columns.rows import Rows
-from ebbstock.columns.validation import check_parameters, check_policy
+from ebbstock.columns.validation import check_parameters, check_policy, minds_shortages
 from ebbstock.model.catalogue import Approach, approach_for
 from ebbstock.operations.named_models import follow_named_models
 from ebbstock.operations.operation import Operation
@@ -22,12 +22,16 @@ POLICY_NAMES = schema.names(schema.POLICY)
 POLICY_INPUTS = (*schema.INPUTS, *schema.POLICY, *schema.LEVELS[2:])
 
 
-def check_policies(rows: Rows, asked: Asked | None = None) -> tuple[Valid, OrderSizes | None]:
+def check_policies(
+    rows: Rows, asked: Asked | None = None, under_target: bool = False
+) -> tuple[Valid, OrderSizes | None]:
     """Unless an approach is asked for, each row's own `model` chooses."""
     asked = follow_named_models(rows) if asked is None else asked
-    check_parameters(rows, any(approach.columns for approach, _ in asked))
+    fill_rate_counts = any(approach.columns for approach, _ in asked)
+    priced = fill_rate_counts and (under_target or schema.is_under_target(rows.table.column_names))
+    check_parameters(rows, fill_rate_counts, priced)
     sizes = check_order_sizes(rows, integer=False)
-    check_policy(rows)
+    check_policy(rows, priced)
     if sizes is not None:
         q = rows["order_quantity"]
         with np.errstate(invalid="ignore"):
@@ -70,6 +74,9 @@ class Evaluate(EvaluateOptions, Operation):
         results = price_policies(valid, self.approach.outputs)
         best = solve_rows(valid.sku(), take(sizes, valid.mask), Settings(self.approach))
         comparable = best.answer.converged & (best.model == results["model"])
+        if schema.is_under_target(rows.table.column_names):
+            # With only the target to keep it in stock, a row has no best policy of its own.
+            comparable &= valid.of(minds_shortages(rows))
         results["optimal_total_cost"] = np.where(comparable, best.answer.price.measures.expected_total_cost, np.nan)
         results["saving_if_optimal"] = results["expected_total_cost"] - results["optimal_total_cost"]
         return answered(valid, results, kept=POLICY_NAMES)

@@ -45,19 +45,25 @@ def _as_table(row: Any) -> "pd.DataFrame | pa.Table":
     return table
 
 
+def _shortage_price(row: "pd.DataFrame | pa.Table") -> float:
+    names = row.column_names if isinstance(row, pa.Table) else list(map(str, row.columns))
+    return float(pd.to_numeric(np.asarray(row["shortage_price"]))[0]) if schema.is_under_target(names) else 0.0
+
+
 @dataclass(frozen=True)
 class OneSku:
     """A row that has been read, once for everything that is drawn of it."""
 
     cells: Cells
     recorded: Mapping[str, Any]  # the options that it was made with, if it still has them
+    shortage_price: float
 
     @classmethod
     def read(cls, row: Row, columns: Sequence[schema.Column] = POLICY_INPUTS) -> "OneSku":
         """A user's row is an input like any other, and may spell its names and numbers in any way."""
         source = Source(table := _as_table(row), columns, Reading())
         result = to_frame(table, source.metadata) if isinstance(table, pa.Table) else row
-        return cls(next(source.chunks(1)).cells(columns), recorded_options(result))
+        return cls(next(source.chunks(1)).cells(columns), recorded_options(result), _shortage_price(table))
 
     @classmethod
     def of_result(cls, row: pd.DataFrame) -> "OneSku":
@@ -65,7 +71,7 @@ class OneSku:
         extra = Solve.as_made(recorded_options(row), row.iloc[0].get("model")).columns[len(schema.INPUTS) :]
         table = typed_table(row, (*POLICY_INPUTS, *extra, schema.MODEL))
         check_columns("The result", POLICY_INPUTS, table.column_names, (), None)
-        return cls(cells_of(table, POLICY_INPUTS), recorded_options(row))
+        return cls(cells_of(table, POLICY_INPUTS), recorded_options(row), _shortage_price(row))
 
     @property
     def model(self) -> object:
@@ -78,6 +84,9 @@ class OneSku:
     def rows(self) -> Rows:
         rows = self.cells.rows()
         read_model_inputs(rows, [(self.approach, True)])
+        if self.shortage_price > 0:
+            # The policy is the best one only at that price.
+            rows.given["shortage_cost"] = np.nan_to_num(rows["shortage_cost"]) + self.shortage_price
         return rows
 
     def with_policy(self) -> Valid:

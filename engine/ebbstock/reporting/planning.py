@@ -22,7 +22,7 @@ def today(result: pd.DataFrame) -> list[Section]:
     due = result[result["advice"].isin(["order", "dispose"])]
     shown = due.head(_LISTED)
     units = (pd.to_numeric(shown[name]) for name in ("order_now", "dispose_now", "inventory_position"))
-    note = f"{len(due):,} SKUs need something done. Dispose only if a chance comes today."
+    note = f"SKUs that need something done: {len(due):,}. Dispose only if a chance comes today."
     note += f" The first {_LISTED:,} are listed." * (len(due) > _LISTED)
     rows = list(zip(labels(shown), *units, strict=True))
     return [Section("Today", note, header=("SKU", "Order", "Dispose of", "Position"), rows=rows)]

@@ -58,7 +58,7 @@ def _savings(ok: pd.DataFrame) -> tuple["pd.Series[float]", str]:
     hint = "To compare with today's settings, report on the result of ebbstock evaluate."
     whole = {column.name for column in schema.PARAMETERS if column.needed != "optional"} <= set(ok)
     # Under a target, the cost also buys a fill rate.
-    if not whole or ok.empty or "shortage_price" in schema.model_outputs_among(list(ok.columns)):
+    if not whole or ok.empty or schema.is_under_target(list(ok.columns)):
         return (ok[_COST] * float("nan")).rename(""), hint
     saved = (_cost_without_disposing(ok) - ok[_COST]).rename("Disposing saves")
     return saved, f"By disposing, against the best policy that never disposes. {hint}"

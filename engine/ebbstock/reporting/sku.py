@@ -57,6 +57,7 @@ def sku_page(result: pd.DataFrame, sku: str, location: str | None, per_time: str
             steady and row.get("disposal_frequency")
         )
     one = OneSku.of_result(found)
+    at_price = f" A unit short counts at the target's price, {one.shortage_price:.3g}." * (one.shortage_price > 0)
     sections = [
         Section(
             "A simulated stretch",
@@ -67,7 +68,7 @@ def sku_page(result: pd.DataFrame, sku: str, location: str | None, per_time: str
         Section(
             "What other settings would cost",
             "Each curve moves one setting away from this policy (the dot). "
-            "A flat curve means that the setting hardly matters to the average cost.",
+            f"A flat curve means that the setting hardly matters to the average cost.{at_price}",
             sku_figures.cost_sections(one),
         ),
         Section(
@@ -77,7 +78,10 @@ def sku_page(result: pd.DataFrame, sku: str, location: str | None, per_time: str
             half_width=True,
         ),
         Section(
-            "What the cost depends on", "With the policy optimised again.", sku_figures.tornado(one), half_width=True
+            "What the cost depends on",
+            f"With the policy optimised again.{at_price}",
+            sku_figures.tornado(one),
+            half_width=True,
         ),
         Section(
             "Inputs",
