@@ -9,12 +9,23 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import pandas as pd
 
-from benchmarks import history, lump_shapes, options, processes, replanning, scipy_loop, speed, studies
+from benchmarks import (
+    database,
+    history,
+    lump_shapes,
+    misjudged_costs,
+    options,
+    processes,
+    replanning,
+    scipy_loop,
+    speed,
+    studies,
+)
 
 ROOT = Path(__file__).parents[1]
 TIMINGS, STUDIES = (
-    ("speed", "options", "first-run", "first-use", "start-up", "scaling", "real", "estimate", "plan"),
-    ("table5", "noise", "lumps", "backtest", "replanning"),
+    ("speed", "options", "first-run", "first-use", "start-up", "scaling", "real", "estimate", "plan", "database"),
+    ("table5", "noise", "lumps", "replanning", "misjudged"),
 )
 
 
@@ -62,6 +73,7 @@ def main() -> None:
         help="folder of the Online Retail data",
     )
     parser.add_argument("--against", type=Path, help="a checkout of another release, for first-run")
+    parser.add_argument("--database", help="a PostgreSQL to spare, which gets the table ebbstock_benchmark")
     parser.add_argument("--plot", type=Path, default=ROOT / "docs/benchmark.png")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - {*TIMINGS, *STUDIES}:
@@ -82,11 +94,15 @@ def main() -> None:
             "table5": studies.table_5,
             "noise": studies.lumpy_demand,
             "lumps": lump_shapes.measure,
-            "backtest": lambda: studies.backtest(arguments.retail),
+            "misjudged": lambda: misjudged_costs.measure(arguments.retail),
+            "database": lambda: database.measure(arguments.database),
         }
         for name in arguments.parts or TIMINGS:
-            if name in ("real", "backtest", "plan", "replanning") and not arguments.retail.is_dir():
+            if name in ("real", "misjudged", "plan", "replanning") and not arguments.retail.is_dir():
                 print(f"## {name}\n\nSkipped: no Online Retail data in {arguments.retail}; see --retail.\n")
+                continue
+            if name == "database" and not arguments.database:
+                print(f"## {name}\n\nSkipped: see --database.\n")
                 continue
             tables[name] = parts[name]()
             print(f"## {name}\n\n{_markdown(tables[name])}\n", flush=True)

@@ -106,7 +106,7 @@ def first_use() -> pd.DataFrame:
 
 
 def first_run(against: Path | None) -> pd.DataFrame:
-    """The README's sample with an empty cache, in turn with another checkout's code if one is given."""
+    """The sample portfolio with an empty cache, in turn with another checkout's code if one is given."""
     root = Path(__file__).parents[1]
     checkouts = {"this one": root} | ({"the other": against} if against else {})
 

@@ -14,7 +14,7 @@ _READ = "import sys, pandas; pandas.read_csv(sys.argv[1], parse_dates=['date'])"
 
 
 def write_inputs(retail: Path, folder: Path) -> None:
-    """The five-digit codes, with the assumed costs of docs/history.md."""
+    """The five-digit codes, with the assumed costs of docs/studies.md."""
     log = pd.concat([pd.read_csv(retail / name, dtype={"StockCode": str, "InvoiceNo": str}) for name in _FILES])
     log = log.rename(columns=_NAMES).loc[lambda lines: lines.sku.str.fullmatch(r"\d{5}")]
     log.to_csv(folder / "log.csv", index=False)
