@@ -5,7 +5,9 @@ QUICK := $(addprefix tests/,columns formats operations options nightly model/tes
 .PHONY: run quick test thorough lint benchmark docs
 
 run: .venv/has-report
-	$(BIN)/ebbstock solve jobs/synthetic_portfolio.csv -o out/policies.parquet
+	$(BIN)/ebbstock run jobs/plan.toml
+	@echo
+	@echo "Open jobs/out/plan.html in a browser to see the sample shop's plan. Its orders are in jobs/out/plan.xlsx."
 
 quick: .venv/has-test
 	$(BIN)/pytest -n 2 --dist loadfile -m "not slow" $(QUICK)

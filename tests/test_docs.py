@@ -1,4 +1,6 @@
-"""The manual's examples run as written: `sh` blocks must succeed, and `python` blocks print their `# ` lines."""
+"""The manual's examples run as written: `sh` blocks must succeed, `python` blocks print their `# ` lines,
+and a table of results shows what came out.
+"""
 
 import importlib
 import inspect
@@ -9,6 +11,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from support import ROOT
@@ -20,10 +23,29 @@ def examples(page):
     return re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
+def write_shown_files(page):
+    for name, text in re.findall(
+        r"`(\w+\.csv)`[^\n]*\n\n```csv\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE
+    ):
+        Path(name).write_text(text)
+
+
+def assert_shown_rows_came_out(page):
+    for name, table in re.findall(r"<!-- rows of (\S+) -->\n((?:\|.*\n)+)", page.read_text()):
+        header, _, *rows = ([cell.strip() for cell in line.strip("|").split("|")] for line in table.splitlines())
+        result = (pd.read_excel(name, engine="openpyxl") if name.endswith(".xlsx") else pd.read_csv(name))[header]
+        for shown, found in zip(rows, result.itertuples(index=False), strict=True):
+            for cell, value in zip(shown, found, strict=True):
+                assert cell == (value if isinstance(value, str) else f"{value:.{len(cell.partition('.')[2])}f}")
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
 def test_examples(page, capsys):
-    shutil.copytree(ROOT / "jobs", "jobs", ignore=shutil.ignore_patterns("out"))
+    # The README also has to work for someone who has no clone.
+    if page.name != "README.md":
+        shutil.copytree(ROOT / "jobs", "jobs", ignore=shutil.ignore_patterns("out"))
+    write_shown_files(page)
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     for language, code in examples(page):
         if language == "sh":
@@ -32,6 +54,7 @@ def test_examples(page, capsys):
         else:
             exec(code, {})
             assert capsys.readouterr().out.splitlines() == re.findall(r"^# (.*)", code, re.MULTILINE)
+    assert_shown_rows_came_out(page)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
