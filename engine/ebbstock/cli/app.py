@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from ebbstock.cli import display
 from ebbstock.cli import options as shared
 from ebbstock.cli.options import OutputOptions
 from ebbstock.columns import schema
-from ebbstock.errors import EbbstockError, EbbstockWarning
+from ebbstock.errors import EbbstockError, EbbstockWarning, without_passwords
 from ebbstock.history.log_options import LogOptions
 from ebbstock.options.commands import (
     EstimateOptions,
@@ -42,7 +43,20 @@ if TYPE_CHECKING:
 UNUSABLE, TOO_MANY_FAILED, INTERRUPTED = 2, 3, 130
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
+
+class _Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        """Typer's own errors quote an argument that it did not expect, which may be a connection string."""
+        try:
+            return super().invoke(ctx)
+        except Exception as error:
+            if isinstance(message := vars(error).get("message"), str):
+                vars(error)["message"] = without_passwords(message)
+            raise
+
+
 app = typer.Typer(
+    cls=_Commands,
     help="When to order, how much, and when to dispose, for portfolios with product returns.",
     no_args_is_help=True,
     add_completion=False,

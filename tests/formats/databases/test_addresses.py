@@ -4,9 +4,11 @@ from pathlib import Path
 from urllib.parse import quote
 
 import pytest
+from typer.testing import CliRunner
 
 import ebbstock
 from ebbstock import EbbstockError
+from ebbstock.cli.app import app
 from ebbstock.errors import without_passwords
 from ebbstock.formats.databases.address import address_of
 from support import items
@@ -89,3 +91,9 @@ def test_an_address_in_the_wrong_place_is_not_repeated(job):
     with pytest.raises(EbbstockError) as raised:
         ebbstock.run("job.toml")
     assert "hunter2" not in str(raised.value)
+
+
+@pytest.mark.parametrize("before", [[], ["solve", "in.csv", "-o", "out.csv"], ["solve", "in.csv", "--time-unit"]])
+def test_nor_is_one_in_the_wrong_place_on_the_command_line(before):
+    done = CliRunner().invoke(app, [*before, "postgresql://ann:hunter2@127.0.0.1/shop"], env={"COLUMNS": "200"})
+    assert (done.exit_code, "ann:***@" in done.output, "hunter2" in done.output) == (2, True, False)
