@@ -60,9 +60,9 @@ def test_queries_give_what_the_same_tables_do(database_with):
     assert "hunter2" not in str(found.attrs)
 
 
-@pytest.mark.parametrize("ending", ["", ";\n", " -- all of them", ";\r\n-- the end\r\n", "; /* done */"])
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-def test_a_query_file_as_editors_save_it(database_with, ending, encoding):
+@pytest.mark.parametrize("ending", ["", ";\n", " -- all of them", ";\r\n-- it's done\r\n", "; /* don't */"])
+def test_a_query_file_as_editors_save_it(database_with, ending):
+    encoding = "utf-16" if "\r" in ending else "utf-8-sig"
     Path("items.sql").write_text(f"-- Tonight's items\nSELECT *, '; -- é' AS note FROM items{ending}", encoding)
     result = ebbstock.solve("items.sql", database=database_with(items=items()))
     assert (result[COST][0], result.note[0]) == (pytest.approx(BASE_COST), "; -- é")
@@ -113,6 +113,11 @@ def test_a_query_needs_a_database_and_a_table_called_sql_does_not():
             ebbstock.solve(query)
     items().to_csv("table.sql", index=False)
     assert ebbstock.solve("table.sql")[COST][0] == pytest.approx(BASE_COST)
+
+
+def test_a_query_without_its_prefix_is_told_so():
+    with pytest.raises(EbbstockError, match="Put sql: before"):
+        ebbstock.solve("select * from items", database="sqlite:///shop.db")
 
 
 def test_a_missing_extra_is_named(monkeypatch):

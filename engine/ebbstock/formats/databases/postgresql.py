@@ -35,7 +35,7 @@ class PostgreSQL(Connection):
     def run(self, query: str) -> Iterator[Stream]:
         with self._cursor() as cursor:
             cursor.adbc_statement.set_options(**{"adbc.postgresql.batch_size_hint_bytes": str(_BATCH_BYTES)})
-            # The driver puts it in brackets, and a comment on its last line would swallow the closing one.
+            # In brackets, only a query parses. The driver would run any other statement, and find no rows.
             schema, batches = self._results(cursor, f"({query}\n)")
             yield batches, [decoder_for(field, self._time_zone, self._money_scale) for field in schema]
 

@@ -18,15 +18,27 @@ from ebbstock.formats.text_files import inspect_text
 _PREFIX = "sql:"
 _SHOWN_CHARACTERS = 60
 _LOOKS_LIKE_SQL = re.compile(r"\s*((select|with)\s|--|/\*)", re.IGNORECASE)
-_CLOSING_SEMICOLON = re.compile(r";(?:[\s;]|--[^\n']*+(?!')|/\*[^']*?\*/)*\Z")
+_TOKEN = re.compile(
+    r"""(?P<idle>--[^\n]*|/\*.*?\*/|;)|[eE]'(?:\\.|[^'\\])*'|'[^']*'|"[^"]*"|\$(\w*)\$.*?\$\2\$|\w+|\S""", re.DOTALL
+)
 
 
 def connect(address: Address, to_write: bool = False) -> Connection:
     return next(kind for kind in (PostgreSQL, SQLite) if kind.system == address.system)(address, to_write)
 
 
+def _is_text_and_no_file(given: object) -> bool:
+    """`Path.exists` would raise for text that is too long to be a name."""
+    return isinstance(given, str) and not os.path.exists(given)  # noqa: PTH110
+
+
 def is_inline_query(given: object) -> bool:
-    return isinstance(given, str) and given.startswith(_PREFIX) and not os.path.exists(given)  # noqa: PTH110
+    return _is_text_and_no_file(given) and str(given).startswith(_PREFIX)
+
+
+def _without_ending(query: str) -> str:
+    """It will stand in brackets, where a closing semicolon or comment cannot."""
+    return query[: max((token.end() for token in _TOKEN.finditer(query) if not token["idle"]), default=0)].strip()
 
 
 class Queries:
@@ -50,9 +62,11 @@ class Queries:
             # A file is known by what it holds, whatever it is called.
             if self._address is None and not _LOOKS_LIKE_SQL.match(query):
                 return None
+        elif self._address and _is_text_and_no_file(given) and re.match(r"(?i)\s*select\s", str(given)):
+            raise EbbstockError(f"{one_line(given, _SHOWN_CHARACTERS)!r} is no file. Put {_PREFIX} before a query.")
         else:
             return None
-        query = _CLOSING_SEMICOLON.sub("", query.strip())
+        query = _without_ending(query)
         if query not in self._snapshots:
             self._snapshots[query] = self._run(label, query)
         return self._snapshots[query]
