@@ -139,10 +139,11 @@ def test_decimals_of_every_size_go_there_and_back(postgres):
         for scale in (0, 1, 3, 4, 5, 18)
     }
     publish(postgres, pa.table(items(*[{}] * 28).to_dict("list") | decimals))
-    again = ebbstock.solve("sql:SELECT * FROM orders", database=postgres.url)
+    casts = ", ".join(f"{name}::numeric(38, {cells.type.scale}) AS again_{name}" for name, cells in decimals.items())
+    again = ebbstock.solve(f"sql:SELECT *, {casts} FROM orders", database=postgres.url)
     for name, cells in decimals.items():
         texts = postgres.read(f"SELECT {name}::text FROM orders")[0].to_pylist()
-        assert list(map(Decimal, texts)) == again[name].tolist() == cells.to_pylist()
+        assert list(map(Decimal, texts)) == again[f"again_{name}"].tolist() == cells.to_pylist()
 
 
 def test_a_reader_that_began_earlier_sees_the_whole_earlier_result(postgres):

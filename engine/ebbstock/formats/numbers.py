@@ -57,9 +57,8 @@ def cell_text(cell: Any) -> str:
     return str(cell)
 
 
-def floats_as_cells(floats: Any) -> Any:
-    """`cell_text` for a whole column."""
-    text = as_text(floats)
+def as_typed_cells(text: Any) -> Any:
+    """`cell_text` for a whole column of numbers that a program wrote out."""
     return pc.if_else(pc.match_substring(text, "."), pc.binary_join_element_wise(_TYPED, text, ""), text)
 
 
@@ -138,6 +137,7 @@ def read_numbers(cells: Any, column: Quantity, decimal: str, time_unit: str | No
     if decimal == "point":
         blank = pc.equal(text, "")
         filled = pc.if_else(blank, pa.scalar(None, pa.string()), text) if pc.any(blank).as_py() else text
+        filled = as_text(filled) if pc.any(pc.starts_with(filled, _TYPED)).as_py() else filled
         try:
             values = _floats(filled)
             if np.isnan(values).sum() == filled.null_count:

@@ -176,15 +176,33 @@ def test_postgresql_ids(postgres, sql, sku):
     assert ebbstock.solve(item(sku=sql), database=postgres.url).sku[0] == sku
 
 
+def test_a_numeric_id_keeps_its_spelling_beside_one_with_a_fraction(postgres):
+    query = item(sku="id", holding_cost="id") + " FROM unnest(ARRAY[1001, 1002.50]) id"
+    result = ebbstock.solve(query, database=postgres.url)
+    assert (result.sku.tolist(), result.holding_cost.tolist()) == (["1001", "1002.50"], [1001, 1002.5])
+
+
+@pytest.mark.parametrize("element", ["gen_random_uuid()", "1.5::money", "'infinity'::date", "INTERVAL '1 day'"])
+def test_an_array_that_would_be_misread_is_refused(postgres, element):
+    with pytest.raises(EbbstockError, match="'tags' cannot be read as it is"):
+        ebbstock.solve(item(tags=f"ARRAY[{element}]"), database=postgres.url)
+    assert list(ebbstock.solve(item(tags="ARRAY['a']"), database=postgres.url).tags[0]) == ["a"]
+
+
 def test_postgresql_nulls_intervals_and_other_columns(postgres):
     empty = {"pack_size": "NULL::numeric", "service_level": "NULL", "refurbishment_cost": "'NaN'::numeric"}
-    others = {"price": "-1.50", "since": "DATE '2024-02-29'", "until": "'infinity'::date", "tags": "'[1]'::jsonb"}
+    others = {
+        "price": "-1.50::numeric(3, 2)",
+        "since": "DATE '0001-01-01'",
+        "until": "'infinity'::date",
+        "tags": "'[1]'::jsonb",
+    }
     query = item(**empty, **others, lead_time="INTERVAL '2 weeks'", backorder_cost=20)
-    with pytest.warns(EbbstockWarning, match="'until' has dates outside"):
+    with pytest.warns(EbbstockWarning, match="'until' has dates or times out"):
         row = ebbstock.solve(query, database=postgres.url, time_unit="year").iloc[0]
     assert (row.status, row.lead_time) == ("ok", pytest.approx(14 / 365.25))
     assert row[[*empty, "until"]].isna().all()
-    assert row[["price", "since", "tags"]].tolist() == [Decimal("-1.5"), datetime.date(2024, 2, 29), "[1]"]
+    assert row[["price", "since", "tags"]].tolist() == [Decimal("-1.5"), datetime.date.min, "[1]"]
 
 
 @pytest.mark.parametrize(
@@ -217,6 +235,6 @@ def test_each_query_runs_once_and_all_see_one_state(postgres):
 @pytest.mark.slow
 def test_the_command_line_leaves_a_query_as_it_was_typed(postgres, monkeypatch):
     monkeypatch.setenv("SHOP", postgres.url)
-    cli("solve", item(link="'https://a/./b/'", price="1.50"), "--database", "env:SHOP", "-o", "out.xlsx")
+    cli("solve", item(link="'https://a/./b/'", price="1.50::numeric(9, 2)"), "--database", "env:SHOP", "-o", "out.xlsx")
     row = dict(zip(*openpyxl.load_workbook("out.xlsx").active.values, strict=True))
     assert (row["link"], row["price"], row[COST]) == ("https://a/./b/", 1.5, pytest.approx(BASE_COST))

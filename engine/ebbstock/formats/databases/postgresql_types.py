@@ -9,15 +9,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ebbstock.errors import EbbstockError, warn
-from ebbstock.formats.arrow_types import DIGITS_IN_A_FLOAT, convert
+from ebbstock.formats.arrow_types import convert
 from ebbstock.formats.databases.snapshot import Decoder
+from ebbstock.formats.numbers import as_typed_cells
 
-_MOST_DIGITS = 38
+_MOST_DIGITS, _TYPMOD_OFFSET = 38, 4
 _POSIX_OFFSET = re.compile(r"(?:<[^>]*>|[A-Za-z]*)([-+]?)(\d\d?)(?::(\d\d))?")
 
 
 class _Converted(Decoder):
-    def __init__(self, name: str, kind: pa.DataType, decode: Callable[[pa.Array], pa.Array]) -> None:
+    def __init__(self, name: str, kind: pa.DataType | None, decode: Callable[[pa.Array], pa.Array]) -> None:
         super().__init__(name, kind)
         self._decode = decode
 
@@ -25,31 +26,18 @@ class _Converted(Decoder):
         return self._decode(cells)
 
 
-class _Numeric(Decoder):
+def _numeric(field: pa.Field) -> Decoder:
     """It comes as text, in which 1.234 might be taken to have a thousands separator."""
 
-    _whole_digits = _scale = 0
-    _finite = True
+    def without_nan(cells: pa.Array) -> pa.Array:
+        return pc.if_else(pc.equal(cells.storage, "nan"), None, cells.storage)
 
-    def see(self, cells: pa.Array) -> None:
-        text = cells.storage
-        length, point = pc.binary_length(text), pc.find_substring(text, ".")
-        whole = pc.if_else(pc.less(point, 0), length, point)
-        self._whole_digits = max(self._whole_digits, pc.max(whole).as_py() or 0)
-        self._scale = max(self._scale, (pc.max(pc.subtract(length, whole)).as_py() or 0) - 1)
-        # Both nan and inf have an n.
-        self._finite &= not pc.any(pc.match_substring(text, "n")).as_py()
-
-    @property
-    def kind(self) -> pa.DataType:
-        digits = self._whole_digits + self._scale
-        if self._finite and digits <= _MOST_DIGITS:
-            return pa.decimal128(DIGITS_IN_A_FLOAT if digits <= DIGITS_IN_A_FLOAT else _MOST_DIGITS, self._scale)
-        # So long a whole number is an id.
-        return pa.string() if self._finite and not self._scale else pa.float64()
-
-    def decode(self, cells: pa.Array) -> pa.Array:
-        return cells.storage.cast(self.kind)
+    digits, scale = divmod(int((field.metadata or {}).get(b"POSTGRESQL:typmod", -1)) - _TYPMOD_OFFSET, 1 << 16)
+    if 0 <= scale <= digits <= _MOST_DIGITS:
+        kind = pa.decimal128(digits, scale)
+        return _Converted(field.name, kind, lambda cells: without_nan(cells).cast(kind))
+    # Each cell has a scale of its own, and as an id keeps its spelling.
+    return _Converted(field.name, None, lambda cells: as_typed_cells(without_nan(cells)))
 
 
 class _Moment(Decoder):
@@ -58,17 +46,27 @@ class _Moment(Decoder):
     _warned = False
 
     def _is_real(self, cells: pa.Array) -> pa.Array:
-        moments = datetime.datetime(1, 1, 2), datetime.datetime(9999, 12, 31, 23, 59, 59, 999_999)
+        if pa.types.is_time(cells.type):
+            return pc.less_equal(cells, datetime.time.max)
+        # A time zone could carry the first or the last day over the edge.
+        margin = datetime.timedelta(days=bool(getattr(cells.type, "tz", None)))
+        moments = datetime.datetime.min + margin, datetime.datetime.max - margin
         first, last = (pa.scalar(each).cast(cells.type) for each in moments)
         return pc.and_(pc.greater_equal(cells, first), pc.less_equal(cells, last))
 
     def see(self, cells: pa.Array) -> None:
         if not self._warned and not pc.all(self._is_real(cells), min_count=0).as_py():
             self._warned = True
-            warn(f"The query's column {self.name!r} has dates outside the years 1 to 9999, which are read as empty.")
+            warn(f"The query's column {self.name!r} has dates or times out of range, which are read as empty.")
 
     def decode(self, cells: pa.Array) -> pa.Array:
         return pc.if_else(self._is_real(cells), cells, None).cast(self.kind)
+
+
+def _is_plain(kind: pa.DataType) -> bool:
+    if pa.types.is_nested(kind):
+        return all(_is_plain(kind.field(i).type) for i in range(kind.num_fields))
+    return not (isinstance(kind, pa.BaseExtensionType) or pa.types.is_temporal(kind))
 
 
 def _arrow_zone(setting: str) -> str:
@@ -92,7 +90,11 @@ def _money(name: str, scale: int) -> Decoder:
 def decoder_for(field: pa.Field, time_zone: str, money_scale: int) -> Decoder:
     name, kind, theirs = field.name, field.type, (field.metadata or {}).get(b"POSTGRESQL:type", b"").decode()
     if getattr(kind, "type_name", None) == "numeric":
-        return _Numeric(name, kind)
+        return _numeric(field)
+    if theirs == "_money" or (pa.types.is_nested(kind) and not _is_plain(kind)):
+        raise EbbstockError(
+            f"The query's column {name!r} cannot be read as it is. Cast it with ::text, or leave it out."
+        )
     if theirs == "money":
         return _money(name, money_scale)
     if theirs == "bpchar":
@@ -100,7 +102,7 @@ def decoder_for(field: pa.Field, time_zone: str, money_scale: int) -> Decoder:
         return _Converted(name, kind, lambda cells: pc.utf8_rtrim(cells, " "))
     if pa.types.is_timestamp(kind) and kind.tz:
         return _Moment(name, pa.timestamp(kind.unit, _arrow_zone(time_zone)))
-    if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
+    if pa.types.is_timestamp(kind) or pa.types.is_date(kind) or pa.types.is_time(kind):
         return _Moment(name, kind)
     if theirs in ("uuid", "json", "jsonb", "citext"):
         return _Converted(name, pa.string(), lambda cells: convert(cells, pa.string()))

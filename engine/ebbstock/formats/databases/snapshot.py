@@ -17,7 +17,7 @@ from ebbstock.formats.writers import write_errors
 class Decoder:
     """From a driver's cells to their values. It sees every batch first, since their type can depend on them all."""
 
-    def __init__(self, name: str, kind: pa.DataType) -> None:
+    def __init__(self, name: str, kind: pa.DataType | None) -> None:
         self.name, self._kind = name, kind
 
     def see(self, cells: pa.Array) -> None:

@@ -12,7 +12,7 @@ from ebbstock.errors import EbbstockError
 from ebbstock.formats.arrow_types import DIGITS_IN_A_FLOAT, is_binary, loses_digits_as_float
 from ebbstock.formats.databases.connection import OUR_MARK, PATIENCE_SECONDS, Connection, Existing, Stream, TableName
 from ebbstock.formats.databases.snapshot import Decoder
-from ebbstock.formats.numbers import as_text, floats_as_cells
+from ebbstock.formats.numbers import as_text, as_typed_cells
 
 _BATCH_ROWS = 32_768
 _MARKED = re.compile(rf'CREATE TABLE "(?:[^"]|"")*" /\* {re.escape(OUR_MARK)} \*/')
@@ -56,7 +56,7 @@ class _Literals(Decoder):
         if self.kind in (pa.int64(), pa.float64()):
             return pc.coalesce(integers.cast(self.kind), reals.cast(self.kind))
         bare = pc.replace_substring(pc.utf8_slice_codeunits(pc.ascii_ltrim(text, "X"), 1, -1), "''", "'")
-        return pc.coalesce(bare, as_text(integers), floats_as_cells(reals))
+        return pc.coalesce(bare, as_text(integers), as_typed_cells(as_text(reals)))
 
 
 class SQLite(Connection):
