@@ -22,7 +22,7 @@ def programs():
 
 class Server:
     def __init__(self, programs, folder):
-        self._programs, self._folder, self._is_up = programs, folder, False
+        self._programs, self._folder, self._connection = programs, folder, None
         # It refuses to run as root.
         self._user = "nobody" if hasattr(os, "geteuid") and os.geteuid() == 0 else None
         (folder / "password").write_text(PASSWORD)
@@ -42,37 +42,35 @@ class Server:
         subprocess.run(command, user=self._user, cwd=self._folder, stdout=subprocess.DEVNULL, check=True)
 
     def start(self):
-        if not self._is_up:
-            self._run(
-                "pg_ctl", "start", "-w", "-l", "log", "-o", f"-F -h 127.0.0.1 -p {self.port} -k '' -c TimeZone=UTC"
-            )
-        self._is_up = True
+        if not self._connection:
+            settings = f"-F -h 127.0.0.1 -p {self.port} -k '' -c TimeZone=UTC"
+            self._run("pg_ctl", "start", "-w", "-l", "log", "-o", settings)
+            self._connection = self.connect()
 
     def stop(self, mode="immediate"):
-        if self._is_up:
+        if self._connection:
+            self._connection.close()
             self._run("pg_ctl", "stop", "-w", "-m", mode)
-        self._is_up = False
+        self._connection = None
 
     def reset(self):
         self.start()
-        others = "pg_stat_activity WHERE backend_type = 'client backend' AND pid != pg_backend_pid()"
-        self.read(f"SELECT pg_terminate_backend(pid, 60000) FROM {others}")
         self.execute("DROP SCHEMA public CASCADE", "CREATE SCHEMA public")
 
     def connect(self):
         return dbapi.connect(self.url, autocommit=True)
 
     def execute(self, *statements):
-        with self.connect() as connection, connection.cursor() as cursor:
+        with self._connection.cursor() as cursor:
             for statement in statements:
                 cursor.execute(statement)
 
     def read(self, query):
-        with self.connect() as connection, connection.cursor() as cursor:
+        with self._connection.cursor() as cursor:
             return cursor.execute(query).fetch_arrow_table()
 
     def load(self, name, table):
-        with self.connect() as connection, connection.cursor() as cursor:
+        with self._connection.cursor() as cursor:
             cursor.adbc_ingest(name, table, "replace")
 
     def is_asleep(self):

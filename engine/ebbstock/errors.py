@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterable
 
 HIDDEN = "***"
+UNTOUCHED = "Any earlier output is untouched"
 # In a URL, also after a path has lost one of its slashes, and as a setting.
 _PASSWORD = re.compile(
     r"(\w\w:[/\\]+[^:/\s]*:)(?:\S*|(?!\d+\W)[^@/\n]*)(?=@)|(password\s*=\s*)(?:'[^']*'(?!\w)|[^\s&]+)", re.IGNORECASE

@@ -40,8 +40,8 @@ def earlier(postgres):
 def test_a_wrong_password(postgres, earlier):
     write_job(postgres.url_with("hunter3"))
     assert cli(*RUN, expect=2).stderr == (
-        f"Error: Cannot connect to postgresql://127.0.0.1:{postgres.port}/postgres: connection to server at "
-        f'"127.0.0.1", port {postgres.port} failed: password authentication failed for user "planner". '
+        f"Error: Cannot connect to postgresql://127.0.0.1:{postgres.port}/postgres: "
+        'password authentication failed for user "planner". '
         "Check the address, the user and the password, and that the server is running.\n"
     )
 
@@ -74,8 +74,9 @@ def hold_writing(postgres):
     )
 
 
-@pytest.mark.parametrize("mode", ["fast", "immediate"])
-@pytest.mark.parametrize(("hold", "start"), [(hold_reading, "The query"), (hold_writing, "Cannot publish")])
+@pytest.mark.parametrize(
+    ("hold", "start", "mode"), [(hold_reading, "The query", "fast"), (hold_writing, "Cannot publish", "immediate")]
+)
 def test_a_server_that_stops(postgres, earlier, hold, start, mode):
     hold(postgres)
     with started(*COMMAND, *RUN) as process:

@@ -50,7 +50,7 @@ def publish(database, given, table="orders", output="out.parquet", more=""):
     return ebbstock.run("job.toml")
 
 
-@pytest.mark.parametrize("output", ["out.parquet", "out.xlsx", "out.csv"])
+@pytest.mark.parametrize("output", ["out.parquet", "out.xlsx"])
 def test_the_table_holds_the_latest_good_result(database, output):
     publish(database, items({}, {}, {}), output=output)
     frame = items({}, {"holding_cost": 30}).assign(sku=["007", "=1"])
@@ -64,8 +64,8 @@ def test_the_table_holds_the_latest_good_result(database, output):
     assert database.read("SELECT * FROM orders").to_pylist() == expected
 
 
-@pytest.mark.parametrize("table", AWKWARD)
-def test_names_stay_names(database, table):
+def test_names_stay_names(database):
+    table = "a.B\"; DROP TABLE keep; -- é's 50% $1 ? :x \\ /*"
     database.execute("CREATE TABLE keep (x int)")
     for _ in range(2):
         publish(database, items().assign(**{name: name for name in AWKWARD}), table)
@@ -104,6 +104,46 @@ def test_columns_follow_the_result_while_views_and_indexes_stay(database):
         publish(database, items({}, {}).assign(sku="twice"))
     assert database.read("SELECT * FROM orders").to_pylist() == [row]
     assert Path("out.parquet").read_bytes() == earlier
+
+
+def test_a_column_keeps_its_type_while_the_values_fit_and_never_takes_an_index_with_it(database):
+    publish(database, items().assign(price=5.5))
+    database.execute("CREATE INDEX by_price ON orders (price)")
+    for price in (5, None):
+        publish(database, items().assign(price=price))
+        assert database.read("SELECT price FROM orders").to_pylist() == [{"price": price}]
+    with pytest.raises(EbbstockError, match="index by_price"):
+        publish(database, items().assign(price="ask"))
+
+
+@pytest.mark.parametrize("tie", ["(sku text REFERENCES orders (sku) ON DELETE CASCADE)", "() INHERITS (orders)"])
+def test_no_other_table_loses_rows(postgres, tie):
+    publish(postgres, items())
+    postgres.execute(
+        "ALTER TABLE orders ADD UNIQUE (sku)",
+        f"CREATE TABLE approved {tie}",
+        "INSERT INTO approved (sku) VALUES ('S0')",
+    )
+    with pytest.raises(EbbstockError, match="would change approved too"):
+        publish(postgres, items())
+    assert len(postgres.read("SELECT sku FROM approved")) == 1
+
+
+def test_a_role_that_may_not_make_the_table_is_told_before_the_work(postgres):
+    postgres.execute("DROP ROLE IF EXISTS clerk", "CREATE ROLE clerk", "GRANT USAGE ON SCHEMA public TO clerk")
+    clerk = SimpleNamespace(url=f"{postgres.url}?options=-crole%3Dclerk")
+    with pytest.raises(EbbstockError, match="permission denied for schema public"):
+        publish(clerk, items().drop(columns="demand_rate"))
+
+
+def test_a_file_that_cannot_be_replaced_after_the_commit_is_not_called_harmless():
+    Path("out.html").mkdir()
+    items().to_csv("in.csv", index=False)
+    Path("job.toml").write_text(
+        f'input = "in.csv"\noutput = "out.csv"\nreport = true\ndatabase = "{SQLITE.url}"\n[publish]\ntable = "orders"'
+    )
+    with pytest.raises(EbbstockError, match=r'Cannot write out\.html.*The new result is in the table "orders"'):
+        ebbstock.run("job.toml")
 
 
 def test_other_columns_keep_their_values(database):

@@ -12,7 +12,6 @@ import pyarrow.compute as pc
 from ebbstock.formats.numbers import as_text, cell_text, is_text
 from ebbstock.units import DAYS_PER_UNIT
 
-DIGITS_IN_A_FLOAT = 15
 _BINARY = (pa.types.is_binary, pa.types.is_large_binary, pa.types.is_fixed_size_binary, pa.types.is_binary_view)
 _LIST_VIEWS = (pa.types.is_list_view, pa.types.is_large_list_view)
 

@@ -17,8 +17,8 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
 
-from ebbstock.errors import EbbstockError, one_line
-from ebbstock.formats.arrow_types import DIGITS_IN_A_FLOAT, convert, readable_type
+from ebbstock.errors import UNTOUCHED, EbbstockError, one_line
+from ebbstock.formats.arrow_types import convert, readable_type
 from ebbstock.formats.format_version import FORMAT_VERSION
 from ebbstock.formats.numbers import is_text
 from ebbstock.formats.planner_sheet import lay_out
@@ -26,7 +26,7 @@ from ebbstock.formats.spreadsheet_text import protect
 from ebbstock.formats.typed_sources import with_metadata
 from ebbstock.version import __version__
 
-_SHEET_ROWS, _SHEET_CELL = 1_048_575, 32_767
+_SHEET_ROWS, _SHEET_CELL, _SHEET_DIGITS = 1_048_575, 32_767, 15
 
 
 def result_metadata(command: str, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -40,9 +40,7 @@ def write_errors(path: Path) -> Iterator[None]:
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno else one_line(error)
         remedy = "free some space or choose" if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) else "choose"
-        raise EbbstockError(
-            f"Cannot write {path}: {reason}. Any earlier output is untouched; {remedy} another place."
-        ) from None
+        raise EbbstockError(f"Cannot write {path}: {reason}. {UNTOUCHED}; {remedy} another place.") from None
 
 
 @contextlib.contextmanager
@@ -101,9 +99,9 @@ def _write_csv(path: Path, schema: pa.Schema, tables: Iterable[pa.Table], _: Map
 def _is_sheet_number(value: Any) -> bool:
     """A spreadsheet keeps 15 digits, so a longer integer or decimal goes in as text."""
     if isinstance(value, Decimal):
-        return abs(value) < 10**DIGITS_IN_A_FLOAT and Decimal(f"{value:.{DIGITS_IN_A_FLOAT}g}") == value
+        return abs(value) < 10**_SHEET_DIGITS and Decimal(f"{value:.{_SHEET_DIGITS}g}") == value
     if type(value) is int:
-        return bool(abs(value) < 10**DIGITS_IN_A_FLOAT)
+        return bool(abs(value) < 10**_SHEET_DIGITS)
     return isinstance(value, float) and math.isfinite(value)
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from ebbstock.columns.stored import read_result, to_frame
-from ebbstock.errors import EbbstockError
+from ebbstock.errors import UNTOUCHED, EbbstockError
 from ebbstock.execution.pipeline import Execution, versions
 from ebbstock.execution.summary import Summary
 from ebbstock.execution.workspace import Workspace, workspace_for
@@ -71,26 +71,31 @@ def _write_as(result: Path, typed: Path, metadata: dict[str, Any]) -> None:
     write_tables(result, chain([pq.read_schema(typed).empty_table()], parquet_tables(typed)), metadata)
 
 
-def _is_good(job: Job, summary: Summary) -> bool:
-    good = summary.rows > 0 and summary.within(job.tolerance.max_failed)
-    if not good:
-        reason = "too many rows failed" if summary.rows else "the input has no rows"
-        summary.notes.append(f"{job.output} was not updated, because {reason}.")
-    if job.destination:
-        summary.notes.append(f"{'Published' if good else 'Nor was'} {job.destination}.")
-    return good
+def _verdict(job: Job, summary: Summary, good: bool) -> list[str]:
+    if good:
+        return [f"Published {job.destination}."] if job.destination else []
+    reason = "too many rows failed" if summary.rows else "the input has no rows"
+    return [
+        f"{job.output} was not updated, because {reason}.",
+        *[f"Nor was {job.destination}."] * bool(job.destination),
+    ]
 
 
 @contextlib.contextmanager
 def _publishing(job: Job, result: Path, typed: Path, space: Workspace) -> Iterator[None]:
     """Files are copied first and renamed last, so that a full disk or a lost server leaves all outputs as they were."""
     copies = {result: job.output} | ({result.with_name(_REPORT): job.output.with_suffix(".html")} if job.report else {})
-    with contextlib.ExitStack() as stack:
-        for source, target in copies.items():
-            shutil.copyfile(source, stack.enter_context(replacing(target, space.scratch)))
-        if job.destination:
-            job.destination.publish(typed)
-        yield
+    state = UNTOUCHED
+    try:
+        with contextlib.ExitStack() as stack:
+            for source, target in copies.items():
+                shutil.copyfile(source, stack.enter_context(replacing(target, space.scratch)))
+            if job.destination:
+                job.destination.publish(typed)
+                state = f"The new result is in {job.destination}, but {job.output} is as it was"
+            yield
+    except EbbstockError as error:
+        raise EbbstockError(str(error).replace(UNTOUCHED, state)) from None
 
 
 def run_job(job: Job, execution: Execution, watch: Watcher) -> tuple[dict[str, Any], Summary]:
@@ -123,7 +128,8 @@ def run_job(job: Job, execution: Execution, watch: Watcher) -> tuple[dict[str, A
             with timed(timings, "report"):
                 write_report(read_result(typed), draft / _REPORT, job.output.name, changes)
 
-        good = _is_good(job, summary)
+        good = summary.rows > 0 and summary.within(job.tolerance.max_failed)
+        summary.notes += _verdict(job, summary, good)
         manifest = {
             "format_version": FORMAT_VERSION,
             "job": str(job.path),

@@ -6,11 +6,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from importlib import import_module
+from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple, Self, TypeAlias, TypeVar
 
 import pyarrow as pa
 
-from ebbstock.errors import EbbstockError, one_line
+from ebbstock.errors import UNTOUCHED, EbbstockError, one_line
 from ebbstock.formats.databases.address import Address, badly_written
 from ebbstock.formats.databases.snapshot import Decoder
 
@@ -21,10 +22,8 @@ Stream: TypeAlias = tuple[Iterator[pa.RecordBatch], Sequence[Decoder]]
 # On every table that ebbstock makes. Later releases have to go on knowing it.
 OUR_MARK = "Published by ebbstock, which replaces every row at each run."
 PATIENCE_SECONDS = 60
-_DRIVER_WORDS = re.compile(
-    r"^[A-Z_]+: |\[(libpq|SQLite)\]|Failed to [\w ]+:|could not begin COPY:|Execution error|\[?PGRES_\w+]?:?"
-    r"|(ERROR|FATAL): |\n(LINE \d+:.*\n *\^|\tThis probably means.*\n.*)|(?s:\s*([Qq]uery( was)?|SQLSTATE|CONTEXT): .*)"
-)
+_SERVER_SAID = re.compile(r"(?:ERROR|FATAL): +(.*)")
+_DRIVER_SAID = re.compile(r"(?:[A-Z_]+: )?(?:\[\w+\] )?(?:[Ff]ailed to [\w ]+: )?(.*)")
 _LOST = re.compile(r"server closed|terminating connection|no connection|connection not open|could not (receive|send)")
 
 
@@ -40,6 +39,9 @@ class TableName(NamedTuple):
 class Existing(NamedTuple):
     is_ours: bool
     columns: Mapping[str, str]  # with their SQL types
+    # What the database would silently change along with it: other tables, and for a column whatever is built on it.
+    followers: Sequence[str] = ()
+    built_on: Mapping[str, str] = MappingProxyType({})
 
 
 def quoted(name: str) -> str:
@@ -79,10 +81,13 @@ class Connection(ABC):
             self._adbc.close()
 
     def _reason(self, error: BaseException) -> str:
-        return one_line(_DRIVER_WORDS.sub(" ", self.address.scrubbed(str(error))), 300).rstrip(".?")
+        """Without the statement, which drivers repeat before it or on the next lines."""
+        text = self.address.scrubbed(str(error))
+        said = _SERVER_SAID.search(text) or _DRIVER_SAID.match(text)
+        return one_line(said[1] if said else text).rstrip(".")
 
     @contextlib.contextmanager
-    def failing_as(self, what: str, remedy: str, assurance: str = "Any earlier output is untouched") -> Iterator[None]:
+    def failing_as(self, what: str, remedy: str, assurance: str = UNTOUCHED) -> Iterator[None]:
         try:
             yield
         except self._failures as error:

@@ -15,6 +15,17 @@ _LONGEST_NAME = 63
 _RELATION = """
     FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace
     WHERE n.nspname = $1 AND c.relname = $2"""
+_COLUMNS = """
+    SELECT attname, format_type(atttypid, atttypmod) FROM pg_catalog.pg_attribute
+    WHERE attrelid = {0} AND attnum > 0 AND NOT attisdropped"""
+_FOLLOWERS = """
+    SELECT conrelid::regclass::text FROM pg_catalog.pg_constraint
+    WHERE confrelid = {0} AND confdeltype IN ('c', 'n', 'd')
+    UNION SELECT inhrelid::regclass::text FROM pg_catalog.pg_inherits WHERE inhparent = {0}"""
+_BUILT_ON = """
+    SELECT attname, pg_describe_object(classid, objid, 0)
+    FROM pg_catalog.pg_depend JOIN pg_catalog.pg_attribute ON attrelid = refobjid AND attnum = refobjsubid
+    WHERE refclassid = 'pg_catalog.pg_class'::regclass AND refobjid = {0}"""
 
 
 class PostgreSQL(Connection):
@@ -46,9 +57,9 @@ class PostgreSQL(Connection):
         return name._replace(schema=name.schema or self.rows("SELECT coalesce(current_schema(), 'public')")[0][0])
 
     def check_names(self, names: Sequence[str]) -> None:
-        for name in (name for name in names if len(name.encode()) > _LONGEST_NAME):
+        if long := [name for name in names if len(name.encode()) > _LONGEST_NAME]:
             raise EbbstockError(
-                f"PostgreSQL would cut the name {name!r} to {_LONGEST_NAME} bytes. "
+                f"PostgreSQL would cut the name {long[0]!r} to {_LONGEST_NAME} bytes. "
                 "Shorten it, or leave that column out with `columns`."
             )
 
@@ -60,12 +71,11 @@ class PostgreSQL(Connection):
         # Asked again, because another table may have taken the name while we waited for the lock.
         if not (found := self.rows(marks, *key)):
             return None
-        columns = self.rows(
-            "SELECT attname, format_type(atttypid, atttypmod) FROM pg_catalog.pg_attribute "
-            f"WHERE attnum > 0 AND NOT attisdropped AND attrelid = (SELECT c.oid {_RELATION})",
-            *key,
+        table = f"(SELECT c.oid {_RELATION})"
+        columns, followers, built_on = (
+            self.rows(query.format(table), *key) for query in (_COLUMNS, _FOLLOWERS, _BUILT_ON)
         )
-        return Existing(found == [(True, OUR_MARK)], dict(columns))
+        return Existing(found == [(True, OUR_MARK)], dict(columns), [each for (each,) in followers], dict(built_on))
 
     def create(self, name: TableName, columns: str) -> None:
         self.execute(f"CREATE TABLE {name.quoted} ({columns})", f"COMMENT ON TABLE {name.quoted} IS '{OUR_MARK}'")

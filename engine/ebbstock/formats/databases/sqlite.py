@@ -9,12 +9,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ebbstock.errors import EbbstockError
-from ebbstock.formats.arrow_types import DIGITS_IN_A_FLOAT, is_binary, loses_digits_as_float
+from ebbstock.formats.arrow_types import is_binary, loses_digits_as_float
 from ebbstock.formats.databases.connection import OUR_MARK, PATIENCE_SECONDS, Connection, Existing, Stream, TableName
 from ebbstock.formats.databases.snapshot import Decoder
 from ebbstock.formats.numbers import as_text, as_typed_cells
 
 _BATCH_ROWS = 32_768
+_DIGITS_IN_AN_INTEGER = 18
 _MARKED = re.compile(rf'CREATE TABLE "(?:[^"]|"")*" /\* {re.escape(OUR_MARK)} \*/')
 
 
@@ -89,6 +90,8 @@ class SQLite(Connection):
             yield self._results(cursor, quoting)[1], [_Literals(name, pa.string()) for name in names]
 
     def begin_writing(self) -> None:
+        # Otherwise deleting our rows could delete those of a table that refers to them.
+        self.execute("PRAGMA foreign_keys = OFF")
         self._begin("IMMEDIATE")
 
     def in_full(self, name: TableName) -> TableName:
@@ -115,8 +118,12 @@ class SQLite(Connection):
         self.execute(f"CREATE TABLE {name.quoted} /* {OUR_MARK} */ ({columns})")
 
     def stored_as(self, kind: pa.DataType) -> tuple[str, pa.DataType]:
-        if pa.types.is_floating(kind) or (pa.types.is_decimal(kind) and kind.precision <= DIGITS_IN_A_FLOAT):
+        is_decimal = pa.types.is_decimal(kind)
+        if pa.types.is_floating(kind) or (is_decimal and kind.scale > 0):
             return "REAL", pa.float64()
-        if pa.types.is_boolean(kind) or (pa.types.is_integer(kind) and kind != pa.uint64()):
+        fits = (
+            kind.precision <= _DIGITS_IN_AN_INTEGER if is_decimal else pa.types.is_integer(kind) and kind != pa.uint64()
+        )
+        if fits or pa.types.is_boolean(kind):
             return "INTEGER", pa.int64()
         return ("BLOB", pa.binary()) if is_binary(kind) else ("TEXT", pa.string())
