@@ -76,15 +76,17 @@ def test_other_columns_come_back_with_their_own_types():
         pl.Series("^long.*$", [2**62 + 1, None]),
         pl.Series("tags", [["x"], []]),
         pl.Series("price", [decimal.Decimal("1.10"), None]),
+        pl.Series("pair", [["a", "b"], None], pl.Array(pl.String, 2)),
         pl.col("sku").cast(pl.Categorical),
         pl.col("holding_cost").cast(pl.Decimal(10, 3)),
     )
-    others = frame.columns[-4:]
+    others = frame.columns[-5:]
     for given in (frame, pa.table(frame)):
         result = ebbstock.solve(given, decimal="comma")
         assert pa.table(result).select(others) == pa.table(given).select(others)
         assert pa.table(result)[COST].to_pylist() == pytest.approx([BASE_COST] * 2)
     assert ebbstock.solve(frame)["grade"].dtype == frame["grade"].dtype
+    assert ebbstock.sweep(frame, vary={"holding_cost": [5]})["pair"].to_list() == [["a", "b"], None]
 
 
 @pytest.mark.parametrize("make", [pl.from_pandas, arrow])
@@ -108,10 +110,23 @@ def test_a_sale_belongs_to_its_own_time_zones_day():
     assert result.attrs["ebbstock"]["options"]["end"] == "2024-01-02"
 
 
-@pytest.mark.parametrize("given", [pl.Series([1.0]), pa.chunked_array([[1.0]]), pd.Series([1.0]), {"sku": ["A"]}])
+@pytest.mark.parametrize(
+    "given", [pl.Series([1.0]), pa.chunked_array([[1.0]]), pd.Series([1.0]), {"sku": ["A"]}, [arrow(LOG)]]
+)
 def test_what_is_no_table_is_refused(given):
-    with pytest.raises(EbbstockError, match="Cannot read"):
-        ebbstock.solve(given)
+    for function in (ebbstock.solve, ebbstock.estimate):
+        with pytest.raises(EbbstockError, match="Cannot read"):
+            function(given)
+
+
+def test_a_relation_that_fails_when_it_runs_is_our_error():
+    with pytest.raises(EbbstockError, match="Could not convert"):
+        ebbstock.solve(relation(items()).select("sku::int"))
+
+
+def test_an_infinite_date_fails_its_own_sku():
+    log = relation(LOG).select("sku, quantity, CASE WHEN sku = 'S1' THEN 'infinity' ELSE date::date END AS date")
+    assert ebbstock.estimate(log)["status"].to_pylist() == ["ok", "invalid"]
 
 
 def test_a_stream_that_breaks_gives_no_short_result():

@@ -36,6 +36,8 @@ def portable_type(kind: pa.DataType) -> pa.DataType:
         return pa.dictionary(kind.index_type, portable_type(kind.value_type), kind.ordered)
     if pa.types.is_struct(kind):
         return pa.struct([field.with_type(portable_type(field.type)) for field in kind])
+    if pa.types.is_fixed_size_list(kind):
+        return pa.list_(kind.value_field.with_type(portable_type(kind.value_type)), kind.list_size)
     if pa.types.is_list(kind) or pa.types.is_large_list(kind) or any(test(kind) for test in _LIST_VIEWS):
         inner = kind.value_field.with_type(portable_type(kind.value_type))
         return pa.list_(inner) if pa.types.is_list(kind) else pa.large_list(inner)

@@ -172,7 +172,13 @@ def read_dates(cells: Any, order: str) -> Numbers:
     if pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type):
         local = pc.local_timestamp(cells) if getattr(cells.type, "tz", None) else cells
         seconds = pc.cast(pc.cast(local, pa.timestamp("s"), safe=False), pa.int64()).to_numpy(zero_copy_only=False)
-        return Numbers(seconds / 86400, dict.fromkeys(map(int, np.flatnonzero(np.isnan(seconds))), ""))
+        days = seconds / 86400
+        # Some databases have dates that stand for infinity.
+        beyond = (days < day_number(datetime.date.min)) | (days >= day_number(datetime.date.max) + 1)
+        empty = dict.fromkeys(np.flatnonzero(np.isnan(days)).tolist(), "")
+        return Numbers(
+            np.where(beyond, np.nan, days), empty | dict.fromkeys(np.flatnonzero(beyond).tolist(), "infinity")
+        )
     if (stamps := _iso_seconds(cells)) is not None:
         whole = stamps // 86400
         return Numbers(np.asarray(whole + (stamps - 86400 * whole) / 86400, np.float64), {})

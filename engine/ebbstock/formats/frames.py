@@ -38,10 +38,11 @@ def read_stream(given: Any) -> pa.Table:
         return given
     try:
         table = pa.RecordBatchReader.from_stream(given).read_all()
-    except (pa.ArrowException, OSError) as error:
+    except Exception as error:
+        # A lazy relation runs only now, and fails with its own library's errors.
         raise EbbstockError(
             f"Cannot read the {type(given).__name__} as a table ({one_line(error)}). "
-            "Give named columns of types that Arrow has."
+            "Give a table that can be computed, and cast any type that Arrow lacks, such as Int128."
         ) from None
     return _with_metadata(table, vars(given).get("attrs", {}).get("ebbstock") if _is_polars(given) else {})
 

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,9 +17,10 @@ from ebbstock.columns import schema
 from ebbstock.columns.headers import missing_column
 from ebbstock.columns.source import Chunk, Source
 from ebbstock.errors import EbbstockError, warn
+from ebbstock.formats.databases.snapshot import Snapshot
 from ebbstock.formats.dates import depends_on_order, detect_date_order, month_number, read_date, read_period
 from ebbstock.formats.finding import find_files
-from ebbstock.formats.inputs import Input, is_path, parts_of, paths_among
+from ebbstock.formats.inputs import Input, parts_of, paths_among
 from ebbstock.formats.numbers import Numbers, is_text
 from ebbstock.formats.reading import plain_name
 from ebbstock.history.exports import vocabulary
@@ -196,15 +198,15 @@ class LogFile:
         return Numbers(days, {row: labels.values[labels.codes[row]] for row in np.flatnonzero(np.isnan(days)).tolist()})
 
 
-def _each_file(given: Input) -> list[Input]:
+def _each_file(given: Input) -> list[Any]:
     """A partitioned folder stays whole, because its paths hold columns."""
     if isinstance(given, pd.DataFrame):
         periods = {name: str for name, kind in given.dtypes.items() if isinstance(kind, pd.PeriodDtype)}
         return [given.astype(periods) if periods else given]
-    found = find_files(paths_among([given]))
-    if any(found.values()) or not (parts := parts_of(given)):
-        return [given]
-    return [*found, *(part for part in parts if not is_path(part))]
+    found = find_files(paths := paths_among([given]))
+    snapshots = [part for part in parts_of(given) if isinstance(part, Snapshot)]
+    is_divisible = len(paths) + len(snapshots) == len(parts_of(given)) > 0 and not any(found.values())
+    return [*found, *snapshots] if is_divisible else [given]
 
 
 def _open_returns(given: Input, reading: Reading, options: LogOptions) -> LogFile:
