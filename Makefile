@@ -12,8 +12,9 @@ run: .venv/has-report
 quick: .venv/has-test
 	$(BIN)/pytest -n 2 --dist loadfile -m "not slow" $(QUICK)
 
+# One worker more than CI has cores, since a worker often waits for another to compile a model.
 test: .venv/has-test
-	$(BIN)/pytest -n 2 --dist loadfile -m "not thorough"
+	$(BIN)/pytest -n 3 --dist loadfile -m "not thorough" $(ARGS)
 
 thorough: .venv/has-test
 	$(BIN)/pytest -n 2 -m thorough
@@ -35,5 +36,5 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/has-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet $(PIP_FLAGS) --editable ".[$*]"
 	touch $@

@@ -2,7 +2,10 @@ import numpy as np
 import pytest
 
 import ebbstock
-from support import COST, LEAD_TIME, controllable, items
+from ebbstock.model.catalogue import approach_of
+from ebbstock.model.types import Item, Policy
+from ebbstock.solver.portfolio import price_rows
+from support import BASE, COST, LEAD_TIME, POLICY, controllable, items
 
 EXAMPLE_5_1 = {
     "demand_rate": 1300,
@@ -26,19 +29,31 @@ def test_the_classical_r_q_cost_with_no_returns_and_with_almost_none():
     assert result.saving_if_optimal.between(-1e-4, 1e-3).all()
 
 
-@pytest.mark.parametrize("sd", [3.0, 40.0, 600.0])
-def test_exact_noise_is_the_noiseless_cost_averaged_over_the_reorder_point(sd):
-    from ebbstock.model.catalogue import approach_of
-    from ebbstock.model.types import Item, Policy
-    from ebbstock.solver.portfolio import price_rows
+def assert_is_the_noiseless_cost_averaged_over_the_reorder_point(found, sd, policy):
+    noise = np.linspace(-6, 6, 481)
+    backorders = exact_backorders(0 * noise, policy._replace(reorder_point=policy.reorder_point - sd * noise))
+    assert found == pytest.approx(np.average(backorders, weights=np.exp(-(noise**2) / 2)), rel=3e-4)
 
+
+def exact_backorders(sd, policy):
+    sku = Item(*(np.full(len(sd), (BASE | LEAD_TIME).get(name, 0.0)) for name in Item._fields))._replace(demand_sd=sd)
+    return price_rows(sku, policy, [(approach_of("lead_time_exact"), True)]).price.measures.expected_backorders
+
+
+@pytest.mark.parametrize(("sd", "s"), [(3.0, 273.0), (40.0, 280.0), (600.0, 400.0)])
+def test_exact_noise_at_a_given_policy(sd, s):
+    policy = Policy(s, 67.0, 1.0, 21.0)
+    assert_is_the_noiseless_cost_averaged_over_the_reorder_point(
+        exact_backorders(np.array([sd]), policy)[0], sd, policy
+    )
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("sd", [3.0, 40.0, 600.0])
+def test_exact_noise_at_the_optimum(sd):
     row = ebbstock.solve(items(LEAD_TIME | {"demand_sd": sd}), lead_time_model="exact").iloc[0]
     assert row.model == "lead_time_exact"
-    noise = np.linspace(-6, 6, 481)
-    sku = Item(*(np.full(len(noise), float(row.get(name, 0))) for name in Item._fields))._replace(demand_sd=0 * noise)
-    policy = Policy(row.reorder_point - sd * noise, row.order_quantity, row.dispose_down_to_offset, row.keep_offset)
-    backorders = price_rows(sku, policy, [(approach_of(row.model), True)]).price.measures.expected_backorders
-    assert row.expected_backorders == pytest.approx(np.average(backorders, weights=np.exp(-(noise**2) / 2)), rel=3e-4)
+    assert_is_the_noiseless_cost_averaged_over_the_reorder_point(row.expected_backorders, sd, Policy(*row[POLICY]))
 
 
 def test_the_normal_model_adds_the_variance():
