@@ -121,6 +121,7 @@ def test_a_cluster_gives_the_local_result_though_a_worker_is_killed(job, portfol
     assert_output_is(portfolio[1])
 
 
+@pytest.mark.thorough
 def test_a_dead_scheduler_is_named_as_the_cause(job):
     with solving_on_a_cluster() as (process, scheduler, _):
         scheduler.kill()

@@ -25,6 +25,7 @@ def test_compiling_is_announced_once_and_only_when_it_happens(monkeypatch):
     assert len(list(Path("cache").glob("*/*[0-9]"))) > 1
 
 
+@pytest.mark.thorough
 def test_after_precompile_no_portfolio_needs_another_model(monkeypatch, caplog):
     monkeypatch.setattr(kernels, "_executables", {})
     folder = ebbstock.precompile(integer=True)

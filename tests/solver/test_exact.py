@@ -32,6 +32,7 @@ def test_reference_policies_are_priced_right(solved):
     np.testing.assert_allclose(controllable(priced), controllable(priced, "reference_expected_total_cost"), rtol=3e-4)
 
 
+@pytest.mark.thorough
 def test_the_simulator_confirms_table_5_within_one_percent(solved):
     result = ebbstock.simulate(solved[:30], seed=1)
     errors = result.simulated_cost_gap / result.simulated_total_cost_se
@@ -42,6 +43,7 @@ def test_the_simulator_confirms_table_5_within_one_percent(solved):
     assert 0.25 < result.simulated_disposed_not_on_hand_share.max() < 0.45
 
 
+@pytest.mark.thorough
 def test_random_skus_converge_and_no_nearby_policy_is_cheaper():
     result = solve(random_items(300, "lead_time"))
     assert (result.model == "lead_time_exact").all()
@@ -52,6 +54,7 @@ def test_random_skus_converge_and_no_nearby_policy_is_cheaper():
     assert (controllable(ebbstock.evaluate(moved, lead_time_model="exact")) > controllable(result) * (1 - 5e-4)).all()
 
 
+@pytest.mark.thorough
 def test_the_warning_separates_poor_normal_policies_from_good_ones():
     frame = random_items(300, "lead_time", seed=1)
     result, warned = solve(frame), ebbstock.solve(frame).warning.notna()
@@ -83,6 +86,7 @@ def test_limits():
     )
 
 
+@pytest.mark.thorough
 def test_the_whole_stated_range():
     cases = [
         {

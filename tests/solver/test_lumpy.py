@@ -89,6 +89,7 @@ def test_small_lumps_approach_the_exact_steady_model():
     assert abs(excess[1]) < 1e-4 < excess[2] < 2e-3 < excess[3]
 
 
+@pytest.mark.thorough
 def test_random_skus_converge_and_keep_their_floors(wide):
     assert wide.model.eq("lumpy_demand").all()
     assert (wide.inversion_error < 1e-3).all()
@@ -111,6 +112,7 @@ def test_no_nearby_policy_is_cheaper(wide):
         assert (less_purchases(moved) > less_purchases(rows) * (1 - 1e-3))[allowed].all()
 
 
+@pytest.mark.thorough
 def test_a_row_does_not_depend_on_its_neighbours(wide):
     some = wide.sample(25, random_state=0)
     pd.testing.assert_frame_equal(solve(some), some, check_exact=True)

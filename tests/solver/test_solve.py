@@ -148,6 +148,7 @@ def test_extremes_are_finite_and_sensible(kind):
         assert result.loc[8, ["keep_offset", "delta"]].tolist() == [0, 1]
 
 
+@pytest.mark.thorough
 def test_adam_finds_the_same_optima():
     frame = reference("paper_tables")
     adam = ebbstock.solve(frame, solver="adam")
