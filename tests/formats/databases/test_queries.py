@@ -77,6 +77,7 @@ def test_a_query_file_as_editors_save_it(database_with, ending):
         ("DELETE FROM items RETURNING *", "syntax error"),
         ("WITH gone AS (DELETE FROM items RETURNING *) SELECT * FROM gone", "syntax error|read-only"),
         (" ;", "is empty"),
+        ("SELECT\xa0* FROM items", "non-breaking"),
         ("SELECT sku FROM items", "no column demand_rate"),
         ("SELECT *, 2 AS holding_cost FROM items", "more than once"),
     ],
@@ -87,6 +88,11 @@ def test_a_bad_query_gets_one_line_and_changes_nothing(database_with, query, wor
         ebbstock.solve(f"sql:{query}", database=database)
     assert "\n" not in str(raised.value)
     assert len(ebbstock.solve("sql:SELECT * FROM items", database=database)) == 1
+
+
+def test_a_comment_ends_at_a_bare_carriage_return():
+    Path("items.sql").write_bytes(b"SELECT * FROM items -- only one\rWHERE sku = 'S1'")
+    assert ebbstock.solve("items.sql", database=sqlite_with(items=items({}, {}))).sku.tolist() == ["S1"]
 
 
 def test_a_query_without_rows_keeps_its_columns(database_with):

@@ -58,7 +58,8 @@ class Queries:
         elif isinstance(given, str | os.PathLike) and Path(given).suffix.lower() == ".sql" and Path(given).is_file():
             label = str(given)
             with read_errors(given), inspect_text(Path(given), None).open() as file:
-                query = file.read()
+                # SQLite would run a comment on past a bare carriage return.
+                query = re.sub(r"\r\n?", "\n", file.read())
             # A file is known by what it holds, whatever it is called.
             if self._address is None and not _LOOKS_LIKE_SQL.match(query):
                 return None
@@ -85,8 +86,9 @@ class Queries:
             raise EbbstockError(f"{label} is empty. Write one SELECT statement.")
         connection = self._connected(label)
         origin = {"database": connection.address.label, "query": without_passwords(query)}
+        remedy = "give one SELECT that runs there" + ", with plain spaces for its non-breaking ones" * ("\xa0" in query)
         with (
-            connection.failing_as(f"{label} failed on {origin['database']}", "give one SELECT that runs there"),
+            connection.failing_as(f"{label} failed on {origin['database']}", remedy),
             connection.run(query) as (batches, decoders),
         ):
             return Snapshot(label, origin, batches, decoders)
