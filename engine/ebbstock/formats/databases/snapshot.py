@@ -2,16 +2,13 @@
 
 import hashlib
 import json
-import tempfile
-import weakref
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
 from ebbstock.formats.reading import Batches, RawTable, positional
-from ebbstock.formats.writers import write_errors
+from ebbstock.formats.spill import Spill, Spilled
 
 
 class Decoder:
@@ -33,19 +30,17 @@ class Decoder:
 
 
 class Snapshot:
-    """It stands in for an opened file. The system removes it when this process ends, however that comes."""
+    """It stands in for an opened file."""
 
     def __init__(
         self, label: str, origin: dict[str, str], batches: Iterable[pa.RecordBatch], decoders: Sequence[Decoder]
     ) -> None:
         self._decoders, self._origin = decoders, origin
-        self._spans: list[tuple[int, int]] = []
-        self._digest, rows = hashlib.sha256(), 0
-        with write_errors(Path(tempfile.gettempdir())):
-            self._file = tempfile.TemporaryFile(prefix="ebbstock-", buffering=0)  # noqa: SIM115
-        weakref.finalize(self, self._file.close)
+        self._pieces: list[Spilled] = []
+        self._digest, self._bytes, rows, spill = hashlib.sha256(), 0, 0, Spill()
         for batch in filter(len, batches):
-            self._store(batch)
+            self._see(batch)
+            self._pieces.append(spill.put(pa.Table.from_batches([batch])))
             rows += len(batch)
         header, types = [each.name for each in decoders], [each.kind for each in decoders]
         self._digest.update(json.dumps([header, types], default=str).encode())
@@ -54,22 +49,16 @@ class Snapshot:
     def __str__(self) -> str:
         return self.table.label
 
-    def _store(self, batch: pa.RecordBatch) -> None:
+    def _see(self, batch: pa.RecordBatch) -> None:
         for decoder, cells in zip(self._decoders, batch.columns, strict=True):
             decoder.see(cells)
-        self._schema, data = batch.schema, memoryview(batch.serialize())
+        data = batch.serialize()
         self._digest.update(data)
-        self._spans.append((self._file.tell(), len(data)))
-        with write_errors(Path(tempfile.gettempdir())):
-            while data:
-                data = data[self._file.write(data) :]
+        self._bytes += len(data)
 
     def _batches(self) -> Batches:
-        for start, size in self._spans:
-            self._file.seek(start)
-            batch = pa.ipc.read_record_batch(pa.py_buffer(self._file.read(size)), self._schema)
+        for batch in (batch for piece in self._pieces for batch in piece().to_batches()):
             yield positional([each.decode(cells) for each, cells in zip(self._decoders, batch.columns, strict=True)])
 
     def fingerprint(self) -> dict[str, Any]:
-        size = sum(size for _, size in self._spans)
-        return {"path": str(self), "bytes": size, "sha256": self._digest.hexdigest(), **self._origin}
+        return {"path": str(self), "bytes": self._bytes, "sha256": self._digest.hexdigest(), **self._origin}
