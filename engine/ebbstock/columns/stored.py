@@ -1,6 +1,6 @@
 """Whole tables in memory, for work that compares rows with each other."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, cast
 
@@ -44,14 +44,24 @@ def typed_table(frame: pd.DataFrame, columns: Sequence[schema.Column]) -> pa.Tab
     return pa.table({column.name: typed(column) for column in columns if column.name in frame})
 
 
-def read_result(given: Input, reading: Reading | None = None, needs: Sequence[str] = ()) -> pd.DataFrame:
-    """A table that ebbstock wrote, in any format. Its `attrs` hold what was recorded with it."""
-    columns = optional((*schema.INPUTS, *schema.RESULTS), but=("status", *needs))
-    source = Source(given, columns, reading or Reading())
-    tables = [read_rows(chunk, columns).table for chunk in source.chunks(CHUNK_ROWS)]
-    frame = to_frame(pa.concat_tables(tables), source.metadata)
+def open_result(given: Input, reading: Reading, needs: Sequence[str]) -> Source:
+    return Source(given, optional((*schema.INPUTS, *schema.RESULTS), but=("status", *needs)), reading)
+
+
+def result_tables(source: Source, rows: int) -> Iterator[pa.Table]:
+    return (read_rows(chunk, list(source.known.values())).table for chunk in source.chunks(rows))
+
+
+def result_frame(source: Source, table: pa.Table) -> pd.DataFrame:
+    frame = to_frame(table, source.metadata)
     frame.attrs["label"] = source.label
     return frame
+
+
+def read_result(given: Input, reading: Reading | None = None, needs: Sequence[str] = ()) -> pd.DataFrame:
+    """A table that ebbstock wrote, in any format. Its `attrs` hold what was recorded with it."""
+    source = open_result(given, reading or Reading(), needs)
+    return result_frame(source, pa.concat_tables(result_tables(source, CHUNK_ROWS)))
 
 
 def recorded_options(frame: Any) -> dict[str, Any]:
@@ -62,8 +72,9 @@ def recorded_options(frame: Any) -> dict[str, Any]:
     return options
 
 
-def require_unique(frame: pd.DataFrame, key: list[str], label: str) -> None:
-    repeated = frame.loc[frame.duplicated(key), key].drop_duplicates()
+def require_unique(parts: Iterable[pd.DataFrame], key: list[str], label: str) -> None:
+    """Of one table, whose rows with the same key are in the same part."""
+    repeated = pd.concat(part.loc[part.duplicated(key), key].drop_duplicates() for part in parts)
     if len(repeated):
         example = ", ".join(f"{name} {value!r}" for name, value in repeated.iloc[0].items())
         raise EbbstockError(

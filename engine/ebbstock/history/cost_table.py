@@ -50,7 +50,7 @@ class CostTable:
         kept = [name for name in table.column_names if name not in measured]
         self._key = [name for name in log.key if name in kept]
         self._keys = to_frame(table.select(self._key)).fillna("")
-        require_unique(self._keys, self._key, self.source.label)
+        require_unique([self._keys], self._key, self.source.label)
         # These stay in Arrow. A pandas join turns integers beside an empty cell into floats, which lose digits.
         self._others = table.select([name for name in kept if name not in self._key])
         recorded: str | None = self.source.metadata.get("options", {}).get("time_unit")

@@ -10,11 +10,12 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, cast
 
-import pandas as pd
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ebbstock.columns.stored import read_result, to_frame
 from ebbstock.errors import UNTOUCHED, EbbstockError
+from ebbstock.execution.comparing import ranked_changes
 from ebbstock.execution.pipeline import Execution, versions
 from ebbstock.execution.summary import Summary
 from ebbstock.execution.workspace import Workspace, workspace_for
@@ -23,9 +24,8 @@ from ebbstock.formats.typed_sources import parquet_tables
 from ebbstock.formats.writers import check_fits, replacing, result_metadata, write_tables
 from ebbstock.nightly.job_file import Job, read_job
 from ebbstock.nightly.results import Watcher, plan_job, solve_job, timed
-from ebbstock.operations.diff import compare, require_one_time_unit
+from ebbstock.operations.diff import require_one_time_unit
 from ebbstock.options.keywords import takes
-from ebbstock.options.reading import Reading
 from ebbstock.options.running import ClusterOptions
 
 _DIFF, _MANIFEST, _REPORT = "diff.parquet", "manifest.json", "report.html"
@@ -51,20 +51,25 @@ def _published_time_unit(job: Job) -> str | None:
     return None
 
 
-def _compare_with_latest(job: Job, result: Path, time_unit: str | None, summary: Summary) -> pd.DataFrame | None:
+def _compare_with_latest(job: Job, result: Path, time_unit: str | None, summary: Summary, scratch: Path) -> None:
     """Good policies should reach their users even if they cannot be compared with the last ones."""
     if job.is_grid or not job.output.exists():
-        return None
+        return
+    of_changes = Summary()
+
+    def counted() -> Iterator[pa.Table]:
+        for changes in ranked_changes(job.output, result, scratch):
+            of_changes.add(changes)
+            yield changes
+
     try:
         require_one_time_unit(_published_time_unit(job), time_unit)
-        changes = compare(job.output, result, Reading())
+        write_tables(result.with_name(_DIFF), counted(), result_metadata("diff", {}))
     except EbbstockError as error:
-        summary.notes.append(f"No diff: {str(error).replace(str(result), 'The new result')}")
-        return None
-    write_tables(result.with_name(_DIFF), [changes], result_metadata("diff", {}))
-    of_changes = Summary().add(changes)
+        reason = str(error).replace(str(result), "The new result").replace(f". {UNTOUCHED};", ";")
+        summary.notes.append(f"No diff: {reason}")
+        return
     summary.changes, summary.totals = of_changes.changes, summary.totals | of_changes.totals
-    return to_frame(changes)
 
 
 def _write_as(result: Path, typed: Path, metadata: dict[str, Any]) -> None:
@@ -123,9 +128,10 @@ def run_job(job: Job, execution: Execution, watch: Watcher) -> tuple[dict[str, A
         if typed != result:
             _write_as(result, typed, made.metadata)
         with timed(timings, "diff"):
-            changes = _compare_with_latest(job, result, options["time_unit"], summary)
+            _compare_with_latest(job, result, options["time_unit"], summary, space.scratch)
         if job.report:
             with timed(timings, "report"):
+                changes = to_frame(pq.read_table(draft / _DIFF)) if (draft / _DIFF).exists() else None
                 write_report(read_result(typed), draft / _REPORT, job.output.name, changes)
 
         good = summary.rows > 0 and summary.within(job.tolerance.max_failed)

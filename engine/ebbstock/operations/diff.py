@@ -59,7 +59,7 @@ def _by_key(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str], set[str]]:
     """The rows by key, the key, and the columns that `--columns` may have left out."""
     key = schema.key_among(frame)
     frame = frame.fillna(dict.fromkeys(key, ""))
-    require_unique(frame, key, frame.attrs["label"])
+    require_unique([frame], key, frame.attrs["label"])
     trimmed = recorded_options(frame).get("columns") or not {"holding_cost", "model"} <= set(frame)
     # Under another approach, columns with these names are the user's own.
     unread = set(schema.names(schema.MODEL_INPUTS)) - set((approach_read_by(frame) or APPROACHES[0]).columns)
