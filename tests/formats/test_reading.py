@@ -79,6 +79,15 @@ def test_text_forms(form):
     assert_like_clean(solve_file(FORMS[form]))
 
 
+@pytest.mark.parametrize(("sku", "encoding", "shown"), [("ÅÄÖ-1", "cp1252", "ÅÄÖ-1"), ("Сапоги", "cp1251", "Ñàïîãè")])
+def test_a_doubtful_code_page_is_shown_and_its_remedy_works(sku, encoding, shown):
+    lines = "".join(f"2024-01-{day:02},{sku},{day}\n" for day in range(1, 29))
+    Path("log.csv").write_bytes(f"date,sku,quantity\n{lines}".encode(encoding))
+    with pytest.raises(EbbstockError, match=f"{shown}.*{encoding}"):
+        ebbstock.estimate("log.csv")
+    assert ebbstock.estimate("log.csv", encoding=encoding).sku.tolist() == [sku]
+
+
 def test_windows_1252_is_read_and_mentioned():
     with pytest.warns(EbbstockWarning, match="--encoding"):
         assert_like_clean(solve_file(CLEAN.encode("cp1252")))
@@ -156,7 +165,7 @@ def test_other_columns_pass_through_with_the_types_that_lose_nothing():
     [
         (CLEAN.encode() + b"\xff", "in.csv", "stray byte"),
         (b"", "in.csv", "is empty"),
-        (bytes(range(256)) * 9, "in.csv", "not text|neither UTF-8"),
+        (bytes(range(256)) * 9, "in.csv", "not text"),
         (gzip.compress(CLEAN.encode())[:-20], "in.csv.gz", "cut short"),
         (b"PAR1 and no more", "in.parquet", "damaged"),
         (b"PK\x03\x04 and no more", "in.xlsx", "not a readable workbook"),

@@ -83,12 +83,15 @@ def _as_windows_1252(path: Path, error: UnicodeDecodeError) -> TextFile:
     around = error.object[max(error.start - 2000, 0) : error.start + 2000]
     if b"\0" in around:
         raise _not_text(path)
+    near = error.object[max(error.start - 20, 0) : error.end + 20]
     if not around.decode("utf-8", "ignore").isascii():
-        context = error.object[max(error.start - 20, 0) : error.end + 20].decode("utf-8", "replace")
+        context = near.decode("utf-8", "replace")
         raise EbbstockError(f"{path} is not valid UTF-8 at {context!r}. Mend the stray byte, or name its --encoding.")
-    if not from_bytes(around, cp_isolation=["cp1252"]) and (best := from_bytes(around).best()):
+    # A table has too few words for the detector's best guess to be worth passing on.
+    if not from_bytes(around, cp_isolation=["cp1252"]) and from_bytes(around):
         raise EbbstockError(
-            f"{path} is neither UTF-8 nor Windows-1252. Name its encoding, as in --encoding {best.encoding}."
+            f"{path} is not UTF-8, and as Windows-1252 it has {near.decode('cp1252', 'replace')!r}. If that is right, "
+            "use --encoding cp1252. If not, name another, such as cp1250 for Central Europe or cp1251 for Cyrillic."
         )
     file = _scan(path, "cp1252")
     warn(f"{path} is not UTF-8, so it was read as Windows-1252. If its text looks wrong, use --encoding.")
