@@ -45,6 +45,19 @@ def test_a_portfolio_that_has_stopped_is_a_plan_and_a_diff():
     assert ebbstock.diff(before, after).message.tolist() == ["it is not to be ordered now"]
 
 
+def test_a_log_read_in_parts_from_disk_gives_the_same_plan(monkeypatch):
+    log = lumpy_log(12, 200)[0]
+    log = log.assign(quantity=np.sign(log.quantity) * np.ceil(log.quantity.abs()))
+    # With no other sale of its own, only the other parts show that its size is unusual.
+    cancelled = pd.DataFrame({"sku": "once", "date": pd.Timestamp("2024-05-01"), "quantity": [700, -700]})
+    log = pd.concat([log, cancelled])
+    whole = ebbstock.estimate(log, forecast=True)
+    assert whole.netted_units[whole.sku == "once"].item() == 700
+    monkeypatch.setattr("ebbstock.history.lines._LINES_IN_PART", 1)
+    monkeypatch.setattr("ebbstock.formats.spill._BYTES_IN_MEMORY", 0)
+    pd.testing.assert_frame_equal(ebbstock.estimate(log, forecast=True), whole, check_exact=True)
+
+
 def test_true_returns_of_single_units_are_not_netted():
     rng = np.random.default_rng(0)
     days = rng.integers(0, 360, 300)

@@ -1,17 +1,16 @@
 """A log's sales and returns up to a date, without the sales that were cancelled."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
-from ebbstock.arrays import Floats, Indices, Mask
+from ebbstock.arrays import Floats, Mask
+from ebbstock.formats.spill import Spill
+from ebbstock.history.cancellations import SortedLines, sorted_table
 from ebbstock.history.log import Log
-from ebbstock.history.periods import DAILY, Window
-
-_CANCELLED_WITHIN_DAYS = 3
-_TOO_UNUSUAL = 0.05
+from ebbstock.history.periods import Window
 
 
 class Traded(NamedTuple):
@@ -25,62 +24,51 @@ class Traded(NamedTuple):
     netted_units: Floats
 
 
+def _joined(pieces: list[Any]) -> Any:
+    """Coordinate matrices that share no row. The list is emptied, to free them."""
+    shape, cells = pieces[0].shape, [(each.data, each.row, each.col) for each in pieces]
+    pieces.clear()
+    values, rows, columns = map(np.concatenate, zip(*cells, strict=True))
+    del cells
+    return sparse.csr_array((values, (rows, columns)), shape=shape)
+
+
 class Trade:
-    """Every figure that `until` gives comes from the lines of its window alone."""
+    """Every figure that `until` gives comes from the lines of its window alone. They are read a part at a time."""
 
     def __init__(self, log: Log) -> None:
-        self.log, self.count = log, len(log.lines.items)
-        lines = np.concatenate([batch.compress(~batch["adjustment"]) for part in log.lines.parts() for batch in part])
-        lines = lines.compress((lines["problem"] == 0) & (np.abs(lines["change"]) > 0))
-        # By item, size and day, with a day's sales before its returns.
-        lines = lines.take(
-            np.lexsort((lines["change"], np.floor(lines["day"]), np.abs(lines["change"]), lines["item"]))
-        )
-        self._item, self._day = lines["item"].astype(np.intp), np.floor(lines["day"])
-        self._units, self._is_sale = np.abs(lines["change"]), lines["change"] < 0
-        self._period = (log.window.period.index(self._day) - log.window.first).astype(np.intp)
-        self._size = pd.factorize(self._units)[0]
-        self._group = np.cumsum((np.diff(self._item, prepend=-1) != 0) | (np.diff(self._units, prepend=0) != 0))
-        self._returns, self._sales = self._pairs()
+        self.log, self.count, spill = log, len(log.lines.items), Spill()
+        self._spilled = [spill.put(sorted_table(np.concatenate(list(part)), log.window)) for part in log.lines.parts()]
 
-    def _pairs(self) -> tuple[Indices, Indices]:
-        """Each return, with the latest sale of its size in the days before it that no earlier return took."""
-        taken: dict[int, int] = {}
-        for line in np.flatnonzero(~self._is_sale).tolist() if self.log.window.period == DAILY else ():
-            for sale in range(line - 1, max(line - 100, -1), -1):
-                if self._group[sale] != self._group[line] or self._day[line] - self._day[sale] > _CANCELLED_WITHIN_DAYS:
-                    break
-                if self._is_sale[sale] and sale not in taken:
-                    taken[sale] = line
-                    break
-        return np.fromiter(taken.values(), np.intp), np.fromiter(taken, np.intp)
+    def _parts(self, window: Window) -> Iterator[tuple[SortedLines, Mask]]:
+        """With the lines that are in the window."""
+        return ((part, part.within(window)) for part in (SortedLines(spilled()) for spilled in self._spilled))
 
-    def _cancelled(self, known: Mask) -> tuple[Indices, Indices]:
-        """The pairs whose size the item's other sales make unlikely. The whole log's count as one more sale."""
-        returns, sales = (each[known[self._returns]] for each in (self._returns, self._sales))
-        selling = known & self._is_sale
-
-        def others(labels: Indices) -> Floats:
-            return np.asarray(np.bincount(labels, selling)[labels[sales]] - 1, np.float64)
-
-        share = (others(self._group) + (others(self._size) + 1) / selling.sum()) / (others(self._item) + 1)
-        moments = np.sort((self._item * 1e6 + self._period)[selling])
-        moment = self._item[returns] * 1e6 + self._period[returns]
-        recent = np.searchsorted(moments, moment, "right") - np.searchsorted(moments, moment - _CANCELLED_WITHIN_DAYS)
-        unusual = 1 - (1 - share) ** recent < _TOO_UNUSUAL
-        return returns[unusual], sales[unusual]
+    def _shares_of_sizes(self, window: Window) -> tuple[Floats, Floats]:
+        """The sizes that might have been cancelled, in order, and the share of the log's sales that has each."""
+        paired = [np.unique(part.units[part.pairs(known)[1]]) for part, known in self._parts(window)]
+        sizes = np.unique(np.concatenate(paired))
+        counts, sales = np.zeros(len(sizes)), 0
+        for part, known in self._parts(window):
+            units = part.units[known & part.is_sale]
+            np.add.at(counts, np.searchsorted(sizes, units[np.isin(units, sizes)]), 1)
+            sales += len(units)
+        return sizes, counts / max(sales, 1)
 
     def until(self, window: Window) -> Traded:
         """`window` starts with the log's."""
-        kept = (self._period >= 0) & (self._period < window.count)
-        returns, sales = self._cancelled(kept) if len(self._returns) else (self._returns, self._sales)
-        kept[returns] = kept[sales] = False
-
-        def matrix(lines: Mask, values: Floats) -> Any:
-            cells = values[lines], (self._item[lines], self._period[lines])
-            return sparse.csr_array(cells, shape=(self.count, int(window.count)))
-
-        back, ones = kept & ~self._is_sale, np.ones(len(kept))
-        netted = (np.bincount(self._item[sales], each[sales], self.count).astype(float) for each in (ones, self._units))
-        sold = matrix(kept & self._is_sale, self._units)
-        return Traded(window, sold, matrix(back, self._units), matrix(back, ones), *netted)
+        shape, shares = (self.count, int(window.count)), self._shares_of_sizes(window)
+        matrices: list[list[Any]] = [[], [], []]
+        netted_lines, netted_units = np.zeros((2, self.count))
+        for part, kept in self._parts(window):
+            returns, sales = part.cancelled(kept, *shares)
+            kept[returns] = kept[sales] = False
+            np.add.at(netted_lines, part.item[sales], 1)
+            np.add.at(netted_units, part.item[sales], part.units[sales])
+            back = kept & ~part.is_sale
+            summed = (kept & part.is_sale, part.units), (back, part.units), (back, np.ones(len(kept)))
+            for pieces, (lines, values) in zip(matrices, summed, strict=True):
+                cells = values[lines], (part.item[lines], part.period[lines])
+                pieces.append(sparse.csr_array(cells, shape=shape).tocoo())
+        sold, returned, batches = map(_joined, matrices)
+        return Traded(window, sold, returned, batches, netted_lines, netted_units)
