@@ -73,7 +73,7 @@ def main() -> None:
         help="folder of the Online Retail data",
     )
     parser.add_argument("--against", type=Path, help="a checkout of another release, for first-run")
-    parser.add_argument("--database", help="a PostgreSQL to spare, which gets the table ebbstock_benchmark")
+    parser.add_argument("--database", help="a PostgreSQL to spare, which gets two tables, ebbstock_benchmark_*")
     parser.add_argument("--plot", type=Path, default=ROOT / "docs/benchmark.png")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - {*TIMINGS, *STUDIES}:

@@ -1,6 +1,5 @@
 """CPU time and peak memory of `estimate` on long logs, beside plain pandas."""
 
-import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
@@ -12,6 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from benchmarks.processes import run_process
+
 _SKUS, _DAYS, _LINES_AT_ONCE = 20_000, 730, 250_000
 _OURS = """
 import sys, ebbstock
@@ -22,13 +23,6 @@ import sys, pandas as pd
 log = pd.read_csv(sys.argv[1])
 daily = log.groupby(["sku", pd.to_datetime(log["date"]).dt.floor("D")])["quantity"].sum()
 daily.groupby("sku").agg(["sum", "std"])
-"""
-# A child starts with its parent's peak memory on its record, so a small process in between does the measuring.
-_MEASURE = """
-import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True)
-used = resource.getrusage(resource.RUSAGE_CHILDREN)
-print(used.ru_utime + used.ru_stime, used.ru_maxrss / 1024)
 """
 
 
@@ -61,8 +55,7 @@ def estimate_speed(sizes: Sequence[int] = (10**6, 10**7)) -> pd.DataFrame:
             with tempfile.TemporaryDirectory() as folder:
                 _write_log(path := Path(folder) / "log.csv", lines, invoices)
                 for method, program in (("ebbstock", _OURS), ("pandas", _PANDAS)):
-                    command = [sys.executable, "-c", _MEASURE, sys.executable, "-c", program, str(path)]
-                    seconds, memory = map(float, subprocess.check_output(command).split())
-                    row |= {f"{method} CPU s": round(seconds, 1), f"{method} MiB": round(memory)}
+                    used = run_process(sys.executable, "-c", program, path)
+                    row |= {f"{method} CPU s": used.cpu_seconds, f"{method} MiB": used.peak_mib}
             results.append(row)
     return pd.DataFrame(results)

@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -19,16 +20,22 @@ import resource, subprocess, sys, time
 start = time.perf_counter()
 done = subprocess.run(sys.argv[1:], capture_output=True, text=True)
 assert done.returncode in (0, 3), done.stderr
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - start, used.ru_maxrss / 1024, used.ru_utime + used.ru_stime)
 """
 
 
-def run_process(*command: object, **environment: str) -> tuple[float, float]:
-    """Seconds, and peak resident MiB."""
+class Used(NamedTuple):
+    seconds: float
+    peak_mib: int
+    cpu_seconds: float
+
+
+def run_process(*command: object, **environment: str) -> Used:
     os.sync()
     output = subprocess.check_output([sys.executable, "-c", _MEASURE, *map(str, command)], env=os.environ | environment)
-    seconds, memory = map(float, output.split())
-    return round(seconds, 2), round(memory)
+    seconds, memory, cpu = map(float, output.split())
+    return Used(round(seconds, 2), round(memory), round(cpu, 1))
 
 
 def start_up() -> pd.DataFrame:
@@ -38,7 +45,8 @@ def start_up() -> pd.DataFrame:
             portfolio(rows, lead_time=True).to_parquet(f"{folder}/in.parquet")
             command = [*EBBSTOCK, "solve", f"{folder}/in.parquet", "-o", f"{folder}/out.parquet"]
             cold, warm = (run_process(*command, EBBSTOCK_CACHE_DIR=folder) for _ in range(2))
-        results.append({"rows": rows, "cold s": cold[0], "warm s": warm[0], "cold MiB": cold[1], "warm MiB": warm[1]})
+        memory = {"cold MiB": cold.peak_mib, "warm MiB": warm.peak_mib}
+        results.append({"rows": rows, "cold s": cold.seconds, "warm s": warm.seconds} | memory)
     return pd.DataFrame(results)
 
 
@@ -59,7 +67,7 @@ def scaling() -> pd.DataFrame:
                 "sweep": ["sweep", *axes, *base],
             }
             for name, arguments in commands.items():
-                seconds, memory = run_process(*EBBSTOCK, *arguments, "-o", f"{folder}/out.parquet")
+                seconds, memory, _ = run_process(*EBBSTOCK, *arguments, "-o", f"{folder}/out.parquet")
                 results.append({"task": name, "rows": rows, "seconds": seconds, "peak MiB": memory})
                 Path(f"{folder}/out.parquet").unlink()
         start = time.perf_counter()
@@ -80,7 +88,7 @@ def real_portfolio(retail: Path) -> pd.DataFrame:
             "ebbstock, exact model": [*EBBSTOCK, "solve", source, "-o", output, "--lead-time-model=exact"],
         }
         rounds = [
-            {name: run_process(*command, EBBSTOCK_CACHE_DIR=folder)[0] for name, command in commands.items()}
+            {name: run_process(*command, EBBSTOCK_CACHE_DIR=folder).seconds for name, command in commands.items()}
             for _ in range(4)
         ]
     return pd.DataFrame(
@@ -100,7 +108,7 @@ def first_use() -> pd.DataFrame:
         with tempfile.TemporaryDirectory() as folder:
             lumpy_portfolio(200).to_parquet(f"{folder}/in.parquet")
             command = [*EBBSTOCK, "solve", f"{folder}/in.parquet", "-o", f"{folder}/out.parquet", option]
-            cold, warm = (run_process(*command, EBBSTOCK_CACHE_DIR=folder)[0] for _ in range(2))
+            cold, warm = (run_process(*command, EBBSTOCK_CACHE_DIR=folder).seconds for _ in range(2))
         results.append({"model": name, "first run s": cold, "second run s": warm})
     return pd.DataFrame(results)
 
@@ -113,7 +121,7 @@ def first_run(against: Path | None) -> pd.DataFrame:
     def cold(checkout: Path) -> float:
         with tempfile.TemporaryDirectory() as folder:
             command = [*EBBSTOCK, "solve", root / "jobs/synthetic_portfolio.csv", "-o", f"{folder}/out.parquet"]
-            return run_process(*command, EBBSTOCK_CACHE_DIR=folder, PYTHONPATH=str(checkout / "engine"))[0]
+            return run_process(*command, EBBSTOCK_CACHE_DIR=folder, PYTHONPATH=str(checkout / "engine")).seconds
 
     rounds = pd.DataFrame([{name: cold(path) for name, path in checkouts.items()} for _ in range(3)])
     return rounds.median().rename_axis("checkout").reset_index(name="first run s")

@@ -65,5 +65,5 @@ def plan_speed(retail: Path) -> pd.DataFrame:
         plan = [*EBBSTOCK, "plan", folder / "log.csv", "--costs", folder / "disposing.csv", "-o", folder / "plan.xlsx"]
         commands = {"pandas reads the log": [sys.executable, "-c", _READ, folder / "log.csv"], "`plan`": plan}
         commands["`plan --fill-rate 0.95`"] = [*plan, "--fill-rate", 0.95]
-        seconds = {name: [run_process(*command)[0] for _ in range(2)][-1] for name, command in commands.items()}
+        seconds = {name: [run_process(*command).seconds for _ in range(2)][-1] for name, command in commands.items()}
     return pd.DataFrame({"process": list(seconds), "second run s": list(seconds.values())})
