@@ -51,7 +51,8 @@ class Trade:
         counts, sales = np.zeros(len(sizes)), 0
         for part, known in self._parts(window):
             units = part.units[known & part.is_sale]
-            np.add.at(counts, np.searchsorted(sizes, units[np.isin(units, sizes)]), 1)
+            places = np.searchsorted(sizes, units)
+            counts += np.bincount(places[np.append(sizes, 0)[places] == units], minlength=len(sizes))
             sales += len(units)
         return sizes, counts / max(sales, 1)
 
@@ -63,7 +64,7 @@ class Trade:
         for part, kept in self._parts(window):
             returns, sales = part.cancelled(kept, *shares)
             kept[returns] = kept[sales] = False
-            np.add.at(netted_lines, part.item[sales], 1)
+            np.add.at(netted_lines, part.item[sales], 1.0)
             np.add.at(netted_units, part.item[sales], part.units[sales])
             back = kept & ~part.is_sale
             summed = (kept & part.is_sale, part.units), (back, part.units), (back, np.ones(len(kept)))
