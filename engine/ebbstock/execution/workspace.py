@@ -15,6 +15,7 @@ import pyarrow as pa
 from filelock import FileLock, Timeout
 
 from ebbstock.errors import EbbstockError
+from ebbstock.formats.spill import deserialised, serialised
 from ebbstock.formats.writers import write_errors
 
 _CHECKSUM_BYTES = 4
@@ -26,10 +27,7 @@ def _checksum(data: Any) -> bytes:
 
 def save_part(path: Path, table: pa.Table) -> None:
     """With a checksum in place of a flush to disk: a part that a power cut damaged is only solved again."""
-    buffer = pa.BufferOutputStream()
-    with pa.ipc.new_stream(buffer, table.schema) as writer:
-        writer.write_table(table)
-    data, draft = buffer.getvalue(), path.with_suffix(f".{uuid.uuid4().hex}")
+    data, draft = serialised(table), path.with_suffix(f".{uuid.uuid4().hex}")
     try:
         with draft.open("wb") as file:
             file.write(data)
@@ -45,7 +43,7 @@ def load_part(path: Path) -> pa.Table | None:
     except FileNotFoundError:
         return None
     data, checksum = stored[:-_CHECKSUM_BYTES], stored[-_CHECKSUM_BYTES:]
-    return pa.ipc.open_stream(pa.py_buffer(data)).read_all() if len(data) and _checksum(data) == checksum else None
+    return deserialised(data) if len(data) and _checksum(data) == checksum else None
 
 
 class Workspace:

@@ -18,6 +18,17 @@ Order: TypeAlias = Sequence[tuple[str, Literal["ascending", "descending"]]]
 _BYTES_IN_MEMORY = 8 << 20
 
 
+def serialised(table: pa.Table) -> pa.Buffer:
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, table.schema) as writer:
+        writer.write_table(table)
+    return sink.getvalue()
+
+
+def deserialised(data: bytes | memoryview | pa.Buffer) -> pa.Table:
+    return pa.ipc.open_stream(pa.py_buffer(data)).read_all()
+
+
 class Spill:
     """Small work makes no file. The system removes one when this process ends, however that comes."""
 
@@ -33,13 +44,10 @@ class Spill:
 
     def put(self, table: pa.Table) -> Spilled:
         """What it returns gives the table back, any number of times."""
-        sink = pa.BufferOutputStream()
-        with pa.ipc.new_stream(sink, table.schema) as writer:
-            writer.write_table(table)
-        data = sink.getvalue()
+        data = serialised(table)
         self._bytes += len(data)
         if self._bytes <= _BYTES_IN_MEMORY:
-            return lambda: pa.ipc.open_stream(data).read_all()
+            return partial(deserialised, data)
         with write_errors(self._folder or Path(tempfile.gettempdir())):
             start, unwritten = self._file.seek(0, 2), memoryview(data)
             while unwritten:
@@ -48,21 +56,21 @@ class Spill:
 
     def _read(self, start: int, size: int) -> pa.Table:
         self._file.seek(start)
-        return pa.ipc.open_stream(self._file.read(size)).read_all()
+        return deserialised(self._file.read(size))
 
 
 def merged(tables: Iterable[pa.Table], order: Order, piece_rows: int, spill: Spill) -> Iterator[pa.Table]:
     """All their rows in order, holding about two pieces of each table at a time. The last one may be empty."""
-    pieces, firsts, count = list[Spilled](), [], 0
+    pieces, firsts = list[Spilled](), []
     for table in tables:
-        ordered, count = table.sort_by(order), count + 1
+        ordered = table.sort_by(order)
         starts = pa.array(range(0, len(table), piece_rows), pa.int64())
         pieces += [spill.put(ordered.slice(start, piece_rows)) for start in starts.to_pylist()]
         firsts.append(ordered.select([name for name, _ in order]).take(starts))
         held = table.schema.empty_table()
     sequence = pc.sort_indices(pa.concat_tables(firsts), order).to_pylist()
-    for start in range(0, len(sequence), count):
-        loaded = [pieces[each]() for each in sequence[start : start + count]]
+    for start in range(0, len(sequence), len(firsts)):
+        loaded = [pieces[each]() for each in sequence[start : start + len(firsts)]]
         held = pa.concat_tables([held, *loaded])
         ranking = pc.sort_indices(held, order)
         # No piece that is still on disk starts before the last one loaded does.
