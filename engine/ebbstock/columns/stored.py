@@ -58,10 +58,13 @@ def result_frame(source: Source, table: pa.Table) -> pd.DataFrame:
     return frame
 
 
+def whole_result(source: Source) -> pd.DataFrame:
+    return result_frame(source, pa.concat_tables(result_tables(source, CHUNK_ROWS)))
+
+
 def read_result(given: Input, reading: Reading | None = None, needs: Sequence[str] = ()) -> pd.DataFrame:
     """A table that ebbstock wrote, in any format. Its `attrs` hold what was recorded with it."""
-    source = open_result(given, reading or Reading(), needs)
-    return result_frame(source, pa.concat_tables(result_tables(source, CHUNK_ROWS)))
+    return whole_result(open_result(given, reading or Reading(), needs))
 
 
 def recorded_options(frame: Any) -> dict[str, Any]:

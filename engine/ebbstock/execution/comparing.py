@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from ebbstock.columns.schema import key_among
 from ebbstock.columns.source import Source
-from ebbstock.columns.stored import open_result, require_unique, result_frame, result_tables
+from ebbstock.columns.stored import open_result, require_unique, result_frame, result_tables, to_frame, whole_result
 from ebbstock.errors import EbbstockError
 from ebbstock.formats.spill import Order, Spill, Spilled, merged
 from ebbstock.operations.diff import NEEDED, changes_between
@@ -33,8 +33,7 @@ class _Parts:
                 pieces.append(spill.put(dealt.slice(end - size, size)))
 
     def _keys(self, table: pa.Table) -> pd.DataFrame:
-        keys: pd.DataFrame = table.select(self.key).to_pandas(ignore_metadata=True)
-        return keys.fillna("")
+        return to_frame(table.select(self.key)).fillna("")
 
     def _tables(self) -> Iterator[pa.Table]:
         return (pa.concat_tables(piece() for piece in pieces) for pieces in self._pieces)
@@ -59,9 +58,11 @@ def _changes_by_part(old: _Parts, new: _Parts) -> Iterator[pa.Table]:
 def ranked_changes(old: Path, new: Path, scratch: Path) -> Iterator[pa.Table]:
     """At least one table. Results that are too long for one part go through `scratch`, and tie in order of key."""
     sources = [open_result(path, Reading(), NEEDED) for path in (old, new)]
-    count = max(math.ceil(source.rows / _ROWS_IN_PART) or 1 for source in sources)
+    count = math.ceil(max(source.rows for source in sources) / _ROWS_IN_PART)
+    if count <= 1:
+        yield changes_between(*map(whole_result, sources))
+        return
     spill = Spill(scratch)
     before, after = (_Parts(source, count, spill) for source in sources)
-    changes = _changes_by_part(before, after)
     order: Order = [("money_at_stake", "descending"), *((name, "ascending") for name in after.key)]
-    yield from changes if count == 1 else merged(changes, order, math.ceil(_ROWS_IN_PART / count), spill)
+    yield from merged(_changes_by_part(before, after), order, math.ceil(_ROWS_IN_PART / count), spill)
