@@ -21,13 +21,15 @@ class SortedLines:
     def within(self, window: Window) -> Mask:
         return np.asarray((self.period >= 0) & (self.period < window.count))
 
-    def pairs(self, known: Mask) -> tuple[Indices, Indices]:
-        returns = np.flatnonzero(known & (self._cancels >= 0))
-        return returns, self._cancels[returns]
+    def paired_sizes(self) -> Floats:
+        return np.asarray(np.unique(self.units[self._cancels >= 0]))
 
     def cancelled(self, known: Mask, sizes: Floats, shares: Floats) -> tuple[Indices, Indices]:
         """The pairs whose size the item's other sales make unlikely. The whole log's count as one more sale."""
-        (returns, sales), selling = self.pairs(known), known & self.is_sale
+        returns = np.flatnonzero(known & (self._cancels >= 0))
+        sales, selling = self._cancels[returns], known & self.is_sale
+        if not len(returns):
+            return returns, sales
 
         def others(labels: Indices) -> Floats:
             return np.asarray(np.bincount(labels, selling)[labels[sales]] - 1, np.float64)

@@ -39,22 +39,22 @@ class Trade:
     def __init__(self, log: Log) -> None:
         self.log, self.count, spill = log, len(log.lines.items), Spill()
         self._spilled = [spill.put(sorted_table(np.concatenate(list(part)), log.window)) for part in log.lines.parts()]
+        # The sizes of sale that might have been cancelled, in order.
+        self._sizes = np.unique(np.concatenate([SortedLines(spilled()).paired_sizes() for spilled in self._spilled]))
 
     def _parts(self, window: Window) -> Iterator[tuple[SortedLines, Mask]]:
         """With the lines that are in the window."""
         return ((part, part.within(window)) for part in (SortedLines(spilled()) for spilled in self._spilled))
 
-    def _shares_of_sizes(self, window: Window) -> tuple[Floats, Floats]:
-        """The sizes that might have been cancelled, in order, and the share of the log's sales that has each."""
-        paired = [np.unique(part.units[part.pairs(known)[1]]) for part, known in self._parts(window)]
-        sizes = np.unique(np.concatenate(paired))
-        counts, sales = np.zeros(len(sizes)), 0
+    def _shares_of_sizes(self, window: Window) -> Floats:
+        """The share of the window's sales that has each."""
+        sizes, counts, sales = self._sizes, np.zeros(len(self._sizes)), 0
         for part, known in self._parts(window):
             units = part.units[known & part.is_sale]
             places = np.searchsorted(sizes, units)
             counts += np.bincount(places[np.append(sizes, 0)[places] == units], minlength=len(sizes))
             sales += len(units)
-        return sizes, counts / max(sales, 1)
+        return counts / max(sales, 1)
 
     def until(self, window: Window) -> Traded:
         """`window` starts with the log's."""
@@ -62,7 +62,7 @@ class Trade:
         matrices: list[list[Any]] = [[], [], []]
         netted_lines, netted_units = np.zeros((2, self.count))
         for part, kept in self._parts(window):
-            returns, sales = part.cancelled(kept, *shares)
+            returns, sales = part.cancelled(kept, self._sizes, shares)
             kept[returns] = kept[sales] = False
             np.add.at(netted_lines, part.item[sales], 1.0)
             np.add.at(netted_units, part.item[sales], part.units[sales])
